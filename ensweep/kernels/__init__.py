@@ -1,0 +1,1 @@
+"""Compiled building blocks of the samplers: Numba and NumPy only."""
