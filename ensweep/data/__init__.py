@@ -1,0 +1,1 @@
+"""Recordings: simulated, or read from a lab's files."""

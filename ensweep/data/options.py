@@ -1,0 +1,203 @@
+"""The data.* keys."""
+
+import difflib
+import json
+import math
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ensweep.data.limits import check_size
+from ensweep.errors import EnsweepError
+
+BINARIZERS = ("auto", "threshold", "zscore", "quantile", "kurtosis")
+KINDS = ("auto", "matrix", "spike_list", "spike_matrix")
+SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
+
+
+@dataclass
+class SyntheticOptions:
+    """The simulator's keys; the defaults are the paper's Table 1."""
+
+    n_neurons: int = 500
+    n_frames: int = 1000
+    n_ensembles: int = 10
+    # Each of these three is one number, or a list with one number an ensemble.
+    p: Any = 0.1
+    lambda0: Any = 0.01
+    lambda1: Any = 0.6
+    imbalance: float = 1.0
+    seed: int = 0
+
+    def check(self) -> None:
+        for key in ("n_neurons", "n_frames", "n_ensembles"):
+            _check_count(key, getattr(self, key), least=1)
+        _check_count("seed", self.seed, least=0)
+        if self.n_ensembles > self.n_neurons:
+            raise EnsweepError(
+                f"data.n_ensembles={self.n_ensembles} is more than data.n_neurons={self.n_neurons}: "
+                "every ensemble needs a neuron"
+            )
+        _require(_is_number(self.imbalance) and self.imbalance >= 1, "imbalance", self.imbalance, "1 or more")
+        check_size(self.n_neurons, self.n_frames, "lower data.n_neurons or data.n_frames")
+        for key in ("p", "lambda0", "lambda1"):
+            self.per_ensemble(key)
+
+    def per_ensemble(self, key: str) -> np.ndarray:
+        given = getattr(self, key)
+        values = _as_list(given)
+        _require(all(_is_number(value) and 0 <= value <= 1 for value in values), key, given, "within [0, 1]")
+        wanted = f"one number, or one for each of {self.n_ensembles} ensembles"
+        _require(len(values) in (1, self.n_ensembles), key, given, wanted)
+        return np.broadcast_to(np.array(values, dtype=np.float64), self.n_ensembles)
+
+
+@dataclass
+class FileOptions:
+    """How a recording is read and preprocessed; see docs/data.md. None leaves the choice to the file."""
+
+    path: str | None = None
+    labels: str | None = None
+
+    variable: str | None = None
+    kind: str = "auto"
+    transpose: bool | None = None
+    header: bool | None = None
+    row_names: bool | None = None
+    cells: str = "auto"
+    missing: str = "error"
+
+    sample_rate: float | None = None
+    time_unit: str | None = None
+    frame_rate: float | None = None
+    start: float | None = None
+    stop: float | None = None
+    bin_width: float | None = None
+    smooth: float | None = None
+
+    align: str | None = None
+    window: list[float] | None = None
+    trials: str = "good"
+    average: bool | None = None
+
+    binarize: str = "auto"
+    threshold: float | None = None
+    min_neur: int | None = None
+    min_act: int | None = None
+
+    def check(self) -> None:
+        """Checks the values alone; whether they suit the file is found out on reading it."""
+        if self.path is None or not str(self.path).strip():
+            raise EnsweepError("data.path is not set: give a file, a folder or a glob")
+        self.check_choices()
+
+    def check_choices(self) -> None:
+        for key, choices in (
+            ("kind", KINDS),
+            ("binarize", BINARIZERS),
+            ("cells", ("auto", "good", "all")),
+            ("missing", ("error", "inactive")),
+            ("time_unit", (*SECONDS_PER_UNIT, None)),
+        ):
+            value = getattr(self, key)
+            _require(value in choices, key, value, "one of " + ", ".join(filter(None, choices)))
+        for key, value in self._given("variable", "align", "trials"):
+            _require(isinstance(value, str), key, value, "text")
+        for key, value in self._given("transpose", "header", "row_names", "average"):
+            _require(isinstance(value, bool | np.bool_), key, value, "true or false")
+        for key, value in self._given("sample_rate", "frame_rate", "bin_width"):
+            _require(_is_number(value) and value > 0, key, value, "a number above 0")
+        for key, value in self._given("smooth"):
+            _require(_is_number(value) and 0 <= value <= 3600, key, value, "from 0 to 3600 seconds")
+        for key, value in self._given("start", "stop", "threshold"):
+            _require(_is_number(value), key, value, "a number")
+        for key, value in self._given("min_neur", "min_act"):
+            _check_count(key, value, least=0)
+        if self.binarize == "quantile" and self.threshold is not None:
+            _require(0 <= self.threshold < 1, "threshold", self.threshold, "a quantile within [0, 1)")
+        if self.start is not None and self.stop is not None:
+            _require(self.start < self.stop, "stop", self.stop, f"later than data.start={self.start}")
+        if self.sample_rate is not None and self.time_unit is not None:
+            raise EnsweepError("data.sample_rate and data.time_unit both give the unit of time: set only one")
+        self._check_alignment()
+
+    def _check_alignment(self) -> None:
+        if self.align is None:
+            for key, value in self._given("window", "average"):
+                raise EnsweepError(
+                    f"data.{key}={value} needs data.align, the event that trials are cut around"
+                )
+            return
+        edges = _as_list(self.window)
+        ordered = len(edges) == 2 and all(map(_is_number, edges)) and edges[0] < edges[1]
+        _require(ordered, "window", self.window, "[from,to] in seconds around the event, such as [-3,2]")
+
+    def _given(self, *keys: str) -> list[tuple[str, Any]]:
+        return [(key, getattr(self, key)) for key in keys if getattr(self, key) is not None]
+
+
+@dataclass
+class AlmOptions(FileOptions):
+    """The paper's recipe for spike times."""
+
+    align: str | None = "cue"
+    window: list[float] | None = field(default_factory=lambda: [-3.0, 2.0])
+    bin_width: float | None = 0.01
+    smooth: float | None = 0.05
+    average: bool | None = True
+    binarize: str = "kurtosis"
+
+
+DATA_KEYS = frozenset(each.name for each in fields(FileOptions)) - {"path"}
+_TEXT_KEYS = ("labels", "variable", "align", "trials")
+
+
+def check_key_names(keys: Iterable[str]) -> None:
+    for key in sorted(set(keys) - DATA_KEYS):
+        close = difflib.get_close_matches(key, DATA_KEYS, n=1)
+        remedy = f"did you mean data.{close[0]}?" if close else f"the keys are {', '.join(sorted(DATA_KEYS))}"
+        raise EnsweepError(f"there is no key data.{key}: {remedy}")
+
+
+def parse_keys(texts: Mapping[str, str]) -> dict[str, Any]:
+    """The values of keys that were typed on a command line."""
+    check_key_names(texts)
+    return {key: parse_value(text, as_text=key in _TEXT_KEYS) for key, text in texts.items()}
+
+
+def parse_value(text: str, as_text: bool = False) -> Any:
+    text = text.strip()
+    if text.lower() == "null" or (not as_text and text.lower() in ("true", "false")):
+        return json.loads(text.lower())
+    if as_text:
+        return text.strip("'\"")
+    if "," in text:
+        return [parse_value(part, as_text) for part in text.strip("[]()").split(",")]
+    for convert in (int, float):
+        with suppress(ValueError):
+            return convert(text)
+    return text
+
+
+def _as_list(value: Any) -> list[Any]:
+    if isinstance(value, np.ndarray):
+        return value.ravel().tolist()
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _check_count(key: str, value: Any, least: int) -> None:
+    whole = isinstance(value, Integral) and not isinstance(value, bool)
+    _require(whole and value >= least, key, value, f"a whole number, {least} or more")
+
+
+def _require(holds: bool, key: str, value: Any, wanted: str) -> None:
+    if not holds:
+        raise EnsweepError(f"data.{key} must be {wanted}, not {' '.join(str(value).split())}")

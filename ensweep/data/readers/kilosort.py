@@ -1,0 +1,78 @@
+"""Kilosort and Phy folders."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ensweep.data.readers.cells import read_lines
+from ensweep.data.readers.contents import Contents, Variable, reading
+from ensweep.data.readers.numpy_files import map_npy
+from ensweep.data.sources import Spikes, is_whole
+from ensweep.errors import EnsweepError
+
+TIMES_FILE = "spike_times.npy"
+_CLUSTER_FILES = ("spike_clusters.npy", "spike_templates.npy")
+# Later files overrule earlier ones: the curator's verdict comes last.
+_VERDICT_FILES = ("cluster_KSLabel.tsv", "cluster_info.tsv", "cluster_groups.csv", "cluster_group.tsv")
+
+
+def is_kilosort(folder: Path) -> bool:
+    return (folder / TIMES_FILE).is_file() and any(
+        (folder / name).is_file() for name in (*_CLUSTER_FILES, "params.py")
+    )
+
+
+def open_kilosort(folder: Path) -> Contents:
+    cluster_file = next((name for name in _CLUSTER_FILES if (folder / name).is_file()), None)
+    if cluster_file is None:
+        raise EnsweepError(f"{_CLUSTER_FILES[0]} is missing, so spikes have no units: copy the whole folder")
+    times, clusters = (map_npy(folder / name).reshape(-1) for name in (TIMES_FILE, cluster_file))
+
+    def read() -> Spikes:
+        spikes = Spikes.from_pairs(times, clusters, in_samples=True)
+        # Some pipelines overwrite the samples with seconds, and leave params.py as it was.
+        spikes.ticks_per_second = _sample_rate(folder / "params.py") if is_whole(times[:10_000]) else None
+        verdicts = _verdicts(folder)
+        if verdicts:
+            spikes.quality = np.array([verdicts.get(cluster, "unsorted") for cluster in spikes.ids.tolist()])
+        spikes.remarks.facts.append(f"{TIMES_FILE} with {cluster_file}")
+        return spikes
+
+    return Contents("Kilosort folder", {"": Variable(f"{len(times)} spikes", read)}, "")
+
+
+def _sample_rate(params: Path) -> float | None:
+    """params.py is Python, and is searched as text so that it never runs."""
+    text = params.read_text(encoding="utf-8-sig", errors="replace") if params.is_file() else ""
+    found = re.findall(
+        r"^sample_rate\s*=\s*(\d[\d_]*\.?\d*(?:[eE][+-]?\d+)?)\s*(?:#.*)?$", text, re.MULTILINE
+    )
+    return (float(found[-1].replace("_", "")) or None) if found else None
+
+
+def _verdicts(folder: Path) -> dict[int, str]:
+    verdicts = {}
+    for name in _VERDICT_FILES:
+        if not (folder / name).is_file():
+            continue
+        with reading(name):
+            verdicts.update(_read_verdicts(folder / name))
+    return verdicts
+
+
+def _read_verdicts(path: Path) -> dict[int, str]:
+    lines = read_lines(path)
+    rows = [lines.cells(row) for row in range(len(lines.texts))]
+    for order, row in enumerate(rows):
+        header = [re.sub(r"[\s_-]", "", cell.lower()) for cell in row]
+        ids = [header.index(name) for name in ("clusterid", "id") if name in header]
+        groups = [header.index(name) for name in ("group", "kslabel") if name in header]
+        if ids and groups:
+            judged = [cells for cells in rows[order + 1 :] if len(cells) > max(ids[0], groups[0])]
+            return {
+                int(float(cells[ids[0]])): cells[groups[0]]
+                for cells in judged
+                if cells[ids[0]] and cells[groups[0]]
+            }
+    raise EnsweepError("the columns cluster_id and group are missing: save it from Phy again, or remove it")

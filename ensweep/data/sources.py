@@ -1,0 +1,120 @@
+"""What readers hand over: a matrix or spike times, before any preprocessing."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ensweep.data.blocks import chunks
+from ensweep.data.recording import plain_ids
+from ensweep.errors import EnsweepError
+
+
+class AmbiguousInput(EnsweepError):
+    """The input is sound, but can be read in several ways; the message names the key that decides."""
+
+
+@dataclass
+class Remarks:
+    """Facts go into the recording's description; doubts become warnings."""
+
+    facts: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+    def extend(self, other: "Remarks") -> None:
+        self.facts += other.facts
+        self.doubts += other.doubts
+
+
+@dataclass
+class Trials:
+    starts: np.ndarray
+    columns: dict[str, np.ndarray]
+    good: np.ndarray
+    events: dict[str, np.ndarray]
+    """Seconds on the recording's clock, one a trial; NaN where the trial lacks the event."""
+    relative_events: frozenset[str] = frozenset()
+    """The events that the file counts from the start of their trial."""
+
+
+@dataclass(kw_only=True)
+class Source:
+    remarks: Remarks = field(default_factory=Remarks)
+    quality: np.ndarray | None = None
+    """The verdict of the sorter or the curator on each neuron: good, noise, or any other word."""
+    trials: Trials | None = None
+    events: dict[str, np.ndarray] = field(default_factory=dict)
+    """Event times that are stored apart from the trials."""
+
+
+@dataclass
+class Matrix(Source):
+    values: Any
+    """Two-dimensional and as the file has it: an array, a memory map, a sparse matrix or an HDF5 array."""
+    rows_are_frames: bool | None = None
+    """None unless the format or a header tells."""
+    row_names: np.ndarray | None = None
+    column_names: np.ndarray | None = None
+    frame_times: np.ndarray | None = None
+    scale: tuple[float, float] = (1.0, 0.0)
+    """The factor and offset that turn stored values into measured ones."""
+    from_lists: bool = False
+    """It came as one list a neuron, which happened to be of one length."""
+    locate: Callable[[int, int], str] = lambda row, column: f"row {row + 1}, column {column + 1}"
+
+
+@dataclass
+class Spikes(Source):
+    times: np.ndarray
+    rows: np.ndarray
+    """For each spike, the position of its unit in `ids`."""
+    ids: np.ndarray
+    ticks_per_second: float | None = None
+    """None where the file does not state the unit of its times."""
+    in_samples: bool = False
+    observed: np.ndarray | None = None
+    """Units × trials: whether the unit was being recorded."""
+
+    @classmethod
+    def from_trains(cls, trains: Sequence[np.ndarray], ids: Any = None, **known: Any) -> "Spikes":
+        positions = np.arange(len(trains), dtype=np.min_scalar_type(len(trains)))
+        fired = [train for train in trains if len(train)]
+        return cls(
+            np.concatenate(fired) if fired else np.empty(0),
+            np.repeat(positions, [len(train) for train in trains]),
+            np.arange(len(trains)) if ids is None else plain_ids(ids),
+            **known,
+        )
+
+    @classmethod
+    def from_pairs(cls, times: np.ndarray, units: np.ndarray, **known: Any) -> "Spikes":
+        if len(times) != len(units):
+            raise EnsweepError(
+                f"there are {len(times)} spike times but {len(units)} unit ids: export both again"
+            )
+        if len(times) == 0:
+            raise EnsweepError("there are no spikes: export the recording again")
+        ids = np.unique(np.concatenate([np.unique(chunk) for _, chunk in chunks(units)]))
+        if ids.dtype.kind == "f" and not np.isfinite(ids).all():
+            raise EnsweepError(f"spike {np.argmin(np.isfinite(units)) + 1} has no unit: name it or remove it")
+        rows = np.empty(len(units), dtype=np.min_scalar_type(len(ids)))
+        for span, chunk in chunks(units):
+            rows[span] = np.searchsorted(ids, chunk)
+        return cls(times, rows, plain_ids(ids), **known)
+
+
+def is_whole(values: np.ndarray) -> bool:
+    """NaN is overlooked."""
+    return values.dtype.kind != "f" or not np.any(values > np.floor(values))
+
+
+def is_binary(values: np.ndarray) -> bool:
+    """NaN is overlooked."""
+    return bool(np.all((values == 0) | (values == 1) | (values != values)))
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    texts = [" ".join(str(name).split()) for name in names]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest

@@ -1,0 +1,62 @@
+import h5py
+import numpy as np
+import pytest
+from scipy.io import loadmat
+
+from ensweep.cli.inspect import main as inspect
+from ensweep.data.loading import Loader, load
+from ensweep.data.options import AlmOptions
+from ensweep.errors import EnsweepError
+from tests.data.writers import quiet, random_raster
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", quiet)
+
+
+def test_alm_by_the_paper_s_recipe(shared_data):
+    recording = load(f"{shared_data}/alm/", align="cue", window=(-3, 2), binarize="kurtosis")
+    raster = recording.raster
+    assert raster.shape == (109, 500) and abs(int(raster.sum()) - 2562) <= 5
+    assert np.count_nonzero(~raster.any(axis=1)) == 26
+    assert np.array_equal(Loader().recording(AlmOptions(str(shared_data / "alm"))).raster, raster)
+
+
+def test_xsembles(shared_data):
+    path = shared_data / "xsembles" / "raster_example.mat"
+    with h5py.File(path) as file:
+        assert np.array_equal(load(path).raster, file["raster"][()].T)
+
+
+def test_encore(shared_data):
+    path = shared_data / "encore" / "Example_MATLAB.mat"
+    with pytest.raises(EnsweepError, match=r"data.variable.*FFo.*UDF.*data"):
+        load(path)
+    recording = load(path, variable="data", transpose=True, labels="cellsPerEnsemble")
+    assert np.array_equal(recording.raster, loadmat(path)["data"].T)
+    assert np.bincount(recording.labels + 1).tolist() == [120, 20, 20, 20, 20]
+    assert np.corrcoef(recording.raster[recording.labels == 0]).min() > 0.5
+
+
+def test_songbird_spikes_fall_in_the_frames_of_its_traces(shared_data):
+    traces = load(shared_data / "songbird" / "MackeviciusData.mat")
+    spikes = load(shared_data / "songbird" / "songbird_spikes.txt", bin_width=1 / 30)
+    assert traces.raster.shape == (75, 666) and 9 not in spikes.neuron_ids
+    assert spikes.raster.sum() == 3336
+    assert np.array_equal(spikes.raster[:, 1:].sum(axis=0), (traces.rates > 0).sum(axis=0))
+
+
+@pytest.mark.parametrize("path", ["suite2p", "suite2p/plane0", "suite2p/plane0/spks.npy"])
+def test_suite2p(shared_data, path):
+    assert load(shared_data / path).raster.shape == (20, 2000)
+
+
+def test_inspect_says_how_a_file_is_read(tmp_path, capsys):
+    np.savez(tmp_path / "two.npz", first=random_raster(0).T, second=random_raster(1))
+    assert inspect([str(tmp_path / "two.npz")]) == 0
+    assert "first   70 × 6 uint8" in (shown := capsys.readouterr().out) and "set data.variable" in shown
+    inspect([str(tmp_path / "two.npz"), "data.variable=first"])
+    assert "set data.transpose=true" in capsys.readouterr().out
+    inspect([str(tmp_path / "two.npz"), "variable=first", "data.transpose=true", "data.frame_rate=10"])
+    shown = capsys.readouterr().out
+    assert f"6 neurons × 70 frames, density {random_raster(0).mean():.3g}" in shown and "0 to 6.9 s" in shown
+    with pytest.raises(EnsweepError, match="no such file"):
+        inspect([str(tmp_path / "absent.npy")])
