@@ -1,0 +1,1 @@
+"""The three samplers behind one contract, and the chain that drives them."""
