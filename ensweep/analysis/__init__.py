@@ -1,0 +1,1 @@
+"""From chains to an answer: convergence, consensus and scores."""

@@ -1,0 +1,91 @@
+"""What a run found, as plain arrays and numbers."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+import numpy as np
+
+_TABLES = ("groups", "trace", "chain_traces")
+
+
+@dataclass(eq=False, repr=False)
+class Inference:
+    """The partition of a recording's neurons, how sure it is, and the chain that led to it."""
+
+    sampler: str
+    # From 0 by falling size, background groups last; -1 for a neuron that never fires.
+    labels: np.ndarray
+    background: np.ndarray
+    confidence: np.ndarray
+    # A row a label: the probability that the group is on in each frame.
+    activity: np.ndarray
+    groups: dict[str, np.ndarray]
+    trace: dict[str, np.ndarray]
+    snapshots: np.ndarray
+    snapshot_steps: np.ndarray
+    n_ensembles: int
+    log_joint: float
+    # Of the labels alone, with ω summed out.
+    log_posterior: float
+    steps: int
+    sampling_seconds: float
+    count_posterior: dict[int, float] = field(default_factory=dict)
+    # Chains × steps after burn-in, for convergence diagnostics.
+    chain_traces: dict[str, np.ndarray] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    ari: float | None = None
+    activity_f1: float | None = None
+    heldout_score: float | None = None
+    chain_agreement: float | None = None
+
+    def scores(self) -> dict[str, float | int | None]:
+        """The numbers by which trials are compared."""
+        counts = self.trace["n_ensembles"]
+        return {
+            "ari": self.ari,
+            "n_ensembles": self.n_ensembles,
+            "log_joint": self.log_joint,
+            "steps": self.steps,
+            "sampling_seconds": self.sampling_seconds,
+            "peak_ensembles": int(counts.max()) if len(counts) else self.n_ensembles,
+            "seconds_to_ari95": self.seconds_to_ari(0.95),
+            "activity_f1": self.activity_f1,
+            "heldout_score": self.heldout_score,
+            "log_posterior": self.log_posterior,
+            "chain_agreement": self.chain_agreement,
+        }
+
+    def seconds_to_ari(self, level: float) -> float | None:
+        """Sampling time until the trace first reached that ARI, or None if it never did."""
+        reached = np.flatnonzero(self.trace.get("ari", np.empty(0)) >= level)
+        return float(self.trace["wall_seconds"][reached[0]]) if len(reached) else None
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        arrays: dict[str, np.ndarray] = {}
+        scalars: dict[str, Any] = {}
+        for name in (each.name for each in fields(Inference)):
+            value = getattr(self, name)
+            if name in _TABLES:
+                arrays |= {f"{name}.{column}": values for column, values in value.items()}
+            elif isinstance(value, np.ndarray):
+                arrays[name] = value
+            else:
+                scalars[name] = value
+        return arrays | {"scalars": np.frombuffer(json.dumps(scalars).encode(), np.uint8)}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray], **extra: Any) -> Self:
+        """The inverse of `to_arrays`. Entries that are not its own are passed over."""
+        values = json.loads(arrays["scalars"].tobytes()) | {table: {} for table in _TABLES}
+        values["warnings"] = tuple(values["warnings"])
+        values["count_posterior"] = {int(count): p for count, p in values["count_posterior"].items()}
+        for key in arrays:
+            table, dot, column = key.partition(".")
+            if dot and table in _TABLES:
+                values[table][column] = arrays[key]
+            elif not dot and key != "scalars":
+                values[key] = arrays[key]
+        known = {each.name for each in fields(Inference)}
+        return cls(**{name: value for name, value in values.items() if name in known}, **extra)
