@@ -1,0 +1,3 @@
+# A recording of your own: set data.path.
+defaults:
+  - /ensweep_data_file@_here_

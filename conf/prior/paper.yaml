@@ -1,0 +1,3 @@
+# The priors of Kimura, Ota and Takeda.
+defaults:
+  - /ensweep_prior_paper@_here_

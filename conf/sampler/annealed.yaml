@@ -1,0 +1,3 @@
+# The annealed search of Kimura, Ota and Takeda.
+defaults:
+  - /ensweep_sampler_annealed@_here_

@@ -1,0 +1,3 @@
+# The sampler of Diana, Sainsbury and Meyer.
+defaults:
+  - /ensweep_sampler_sequential@_here_

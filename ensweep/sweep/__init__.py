@@ -1,0 +1,1 @@
+"""Grids of trials, the actors that run them, and the record that they leave."""

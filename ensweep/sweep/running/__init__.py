@@ -1,0 +1,1 @@
+"""Computes trials, in this process or on Ray actors."""
