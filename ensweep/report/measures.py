@@ -1,0 +1,59 @@
+"""The numbers that reports compare, and how they are written."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+
+MISSING = "–"
+
+
+@dataclass(frozen=True)
+class Measure:
+    column: str
+    label: str
+    logarithmic: bool = False
+    # In tables; None for three significant digits.
+    decimals: int | None = None
+    caveat: str = ""
+
+
+ARI = Measure("ari", "ARI against the truth", decimals=3)
+HELDOUT = Measure(
+    "heldout_score",
+    "Held-out score (bits a spike)",
+    caveat="The truth is unknown, so settings are ranked by how well they predict held-out frames.",
+)
+LOG_JOINT = Measure(
+    "log_joint",
+    "Log joint",
+    caveat="The truth is unknown, so settings are ranked by their log joint, which compares only on the "
+    "same data under the same prior. Add holdout=0.2 for a score that compares across priors.",
+)
+COUNT = Measure("n_ensembles", "Ensembles found", decimals=1)
+SECONDS = Measure("sampling_seconds", "Sampling time (s)", logarithmic=True)
+SECONDS_TO_ARI = Measure("seconds_to_ari95", "Time to ARI 0.95 (s)", logarithmic=True)
+
+# Best first; higher is better in each.
+SCORES = (ARI, HELDOUT, LOG_JOINT)
+
+
+def decimals_for(value: float) -> int:
+    """The places that show three significant digits."""
+    return min(max(2 - math.floor(math.log10(abs(value))), 0), 6) if value and math.isfinite(value) else 0
+
+
+def number(value: float, decimals: int | None = None) -> str:
+    """With that many places, or else three significant digits and no trailing zeros."""
+    if math.isnan(value):
+        return MISSING
+    text = f"{value:z,.{decimals_for(value) if decimals is None else decimals}f}"
+    if decimals is None and "." in text:
+        text = text.rstrip("0").removesuffix(".")
+    return text.replace("-", "−")
+
+
+def value_text(value: object) -> str:
+    """A setting's value as a user would type it."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return f"{float(value):.0f}" if float(value).is_integer() else f"{float(value):.6g}"
+    return str(value)

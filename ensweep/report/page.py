@@ -1,0 +1,94 @@
+"""A sweep's report: one page that needs no other file, with its figures beside it as PNG and PDF."""
+
+import contextlib
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+from ensweep.errors import EnsweepWarning
+from ensweep.report.design import Design
+from ensweep.report.measures import number
+from ensweep.report.sections import Section, finished_sections
+from ensweep.report.style import render
+from ensweep.report.tables import failures_table
+from ensweep.report.templating import fill
+from ensweep.sweep.files import write_whole
+from ensweep.sweep.stored import StoredSweep, open_sweep
+
+FIGURES = "figures"
+_FORMATS = ("png", "pdf")
+# The figures of the last report, so that the next removes those and none of the user's.
+_INDEX = ".drawn"
+
+
+def write_report(folder: str | os.PathLike[str]) -> Path:
+    """Write report.html and figures/ into a sweep's folder, and return the page's path."""
+    return write_page(open_sweep(folder))
+
+
+def write_page(stored: StoredSweep) -> Path:
+    table, folder = stored.table, stored.folder
+    failed = table[table["status"] == "failed"]
+    n_finished = int((table["status"] == "finished").sum())
+    facts = [(f"{n_finished:,}", "trial finished" if n_finished == 1 else "trials finished")]
+    if n_finished:
+        design = Design(table, stored.axes)
+        sections = list(finished_sections(stored, design))
+        facts += _facts(design)
+    else:
+        sections = [Section("empty", "No results", "No trial has finished, so there is nothing to draw.")]
+    if len(failed):
+        facts.insert(1, (f"{len(failed):,}", "failed"))
+        sections.insert(1, Section("failures", "Failures", table=failures_table(failed, stored.axes)))
+    shown = [_drawn(section, folder / FIGURES) for section in sections]
+    _remove_stale_figures(folder / FIGURES, [each["slug"] for each in shown if each["png"]])
+    page = fill(
+        "report.html",
+        name=stored.name,
+        description=stored.description,
+        facts=facts,
+        alert=f"{len(failed):,} of {len(table):,} trials failed" if len(failed) else "",
+        sections=shown,
+    )
+    write_whole(folder / "report.html", page)
+    return folder / "report.html"
+
+
+def _facts(design: Design) -> list[tuple[str, str]]:
+    best = design.trials_of(design.ranking()[0])[design.score.column].mean()
+    n_settings = len(design.settings)
+    return [
+        (f"{n_settings:,} × {design.n_seeds:,}", "settings × seeds"),
+        (number(best, design.score.decimals), design.score.label + (", best" if n_settings > 1 else "")),
+        (f"{number(design.trials['sampling_seconds'].sum())} s", "spent sampling"),
+    ]
+
+
+def _drawn(section: Section, folder: Path) -> dict[str, Any]:
+    shown = {"slug": section.slug, "title": section.title, "text": section.text, "table": section.table}
+    if section.draw is None:
+        return shown | {"png": None}
+    try:
+        figure = section.draw()
+        png = render(figure, "png")
+        # Laying a figure out is half the work of saving it, and once is enough.
+        figure.set_layout_engine(None)
+        pdf = render(figure, "pdf")
+    except Exception as error:
+        # One figure must not cost the user the rest of the report.
+        problem = f"could not be drawn ({type(error).__name__}: {' '.join(str(error).split())})"
+        warnings.warn(f"the figure '{section.title}' {problem}", EnsweepWarning, stacklevel=2)
+        return shown | {"png": None, "text": f"This figure {problem}."}
+    for suffix, content in zip(_FORMATS, (png, pdf), strict=True):
+        write_whole(folder / f"{section.slug}.{suffix}", content)
+    return shown | {"png": png}
+
+
+def _remove_stale_figures(folder: Path, current: list[str]) -> None:
+    with contextlib.suppress(OSError, UnicodeError):
+        stale = set((folder / _INDEX).read_text().split()) - set(current)
+        for path in folder.iterdir():
+            if path.stem in stale and path.suffix[1:] in _FORMATS:
+                path.unlink()
+    write_whole(folder / _INDEX, "\n".join(current).encode())
