@@ -1,0 +1,56 @@
+"""Find neuronal ensembles, and compare the samplers that find them."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ensweep.errors import EnsweepError, EnsweepWarning
+from ensweep.version import __version__
+
+if TYPE_CHECKING:
+    from ensweep.api.fitting import fit
+    from ensweep.api.result import Result, load_result
+    from ensweep.api.sweeping import sweep
+    from ensweep.data.loading import load
+    from ensweep.data.recording import Recording
+    from ensweep.data.simulation import simulate
+    from ensweep.sweep.stored import open_sweep
+else:
+    # The package `ensweep.sweep` claims that name when it is first imported. Let it, and take the name back.
+    import_module("ensweep.sweep")
+    del globals()["sweep"]
+
+__all__ = [
+    "EnsweepError",
+    "EnsweepWarning",
+    "Recording",
+    "Result",
+    "__version__",
+    "fit",
+    "load",
+    "load_result",
+    "open_sweep",
+    "simulate",
+    "sweep",
+]
+
+# Imported on first use, so that the command line and Ray's workers start quickly.
+_HOMES = {
+    "Recording": "data.recording",
+    "Result": "api.result",
+    "fit": "api.fitting",
+    "load": "data.loading",
+    "load_result": "api.result",
+    "open_sweep": "sweep.stored",
+    "simulate": "data.simulation",
+    "sweep": "api.sweeping",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ensweep' has no attribute {name!r}")
+    return getattr(import_module(f"ensweep.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

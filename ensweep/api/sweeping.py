@@ -1,0 +1,188 @@
+"""Runs sweeps: from overrides to the store, MLflow, results.csv and the report."""
+
+import shlex
+import sys
+import warnings
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+from ensweep.errors import EnsweepError, EnsweepWarning
+from ensweep.sweep.console import meter, say
+from ensweep.sweep.files import writing
+from ensweep.sweep.journal import Journal
+from ensweep.sweep.options import DEFAULT_OUT
+from ensweep.sweep.plan import Job
+from ensweep.sweep.running.cluster import refuse_vanishing
+from ensweep.sweep.running.fleet import Fleet
+from ensweep.sweep.running.scheduler import Scheduler
+from ensweep.sweep.stored import RESULTS_FILE, StoredSweep
+from ensweep.sweep.summary import Summary, recording_lines, trial_list
+from ensweep.sweep.text import cause_of, counted
+from ensweep.sweep.tracking.target import tracking_uri
+from ensweep.sweep.tracking.tracker import Tracker
+from ensweep.sweep.trial import Trial
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The table of a larger sweep would take too long to write after Ctrl-C.
+MOST_ROWS_WHEN_STOPPED = 5000
+
+
+def sweep(overrides: Sequence[str]) -> "pd.DataFrame":
+    """Run a sweep and return its table, a row a trial.
+
+    The overrides are the command line's: `sweep(["sampler.tau=10,100", "seed=range(3)"])`.
+    Trials that are already in the store are not computed again. A trial that fails gives a warning,
+    and a row whose `status` is "failed".
+    """
+    with Session() as session:
+        return session.run(overrides, last=True).table
+
+
+class Session:
+    """Runs several sweeps on one Ray and one pool of actors."""
+
+    def __init__(self) -> None:
+        self._fleet = Fleet()
+        self._is_last = False
+        # The trials of the latest sweep that failed or were not run.
+        self.unfinished = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._fleet.close()
+
+    def run(self, overrides: Sequence[str], *, last: bool = False) -> StoredSweep:
+        """With `last`, the actors are let go as soon as the trials are done."""
+        from ensweep.sweep.grid.app import launch
+
+        arguments = shlex.split(overrides) if isinstance(overrides, str) else list(overrides)
+        if not all(isinstance(argument, str) for argument in arguments):
+            raise EnsweepError('Overrides are strings, as in ["sampler.tau=10,100", "seed=range(3)"].')
+        self._is_last = last
+        return launch([each for each in arguments if each not in ("-m", "--multirun")], self._run)
+
+    def _run(self, job: Job) -> StoredSweep:
+        self.unfinished = 0
+        stored = StoredSweep(job.folder, job.plan)
+        for line in recording_lines(job):
+            say(line)
+        if job.options.dry_run:
+            say(*trial_list(job))
+            return stored
+        refuse_vanishing(job.out)
+        journal = Journal(job.folder)
+        with ExitStack() as stack:
+            stack.enter_context(
+                journal.locked(lambda: say(f"Waiting for another run of {job.folder} to end."))
+            )
+            missing = _begin(job, journal)
+            tracker = stack.enter_context(_tracker(job)) if job.options.tracking.enabled else None
+            try:
+                self._compute(job, missing, journal, tracker)
+            except BaseException:
+                if tracker:
+                    tracker.stop()
+                if len(job.plan.trials) <= MOST_ROWS_WHEN_STOPPED:
+                    with suppress(EnsweepError):
+                        stored.write_results()
+                self._fleet.close()
+                raise
+            if tracker:
+                tracker.drain()
+            if self._is_last:
+                self._fleet.close()
+            summary = _conclude(job, stored, journal, tracker)
+        self.unfinished = summary.failed + summary.left
+        return stored
+
+    def _compute(self, job: Job, trials: list[Trial], journal: Journal, tracker: Tracker | None) -> None:
+        if not trials:
+            return
+        told = False
+        with meter(sys.stdout) as progress:
+
+            def show(share: float, text: str) -> None:
+                nonlocal told
+                if tracker and tracker.news["trouble"] and not told:
+                    told = True
+                    trouble = f"Cannot log to {tracker.shown_uri}: {tracker.news['trouble']}."
+                    say(f"{trouble} Sampling goes on, and logging is tried again.", problem=True)
+                progress.show(share, text)
+
+            show(0.0, "starting")
+            pool = self._fleet.pool(job.options.ray, len(job.plan.trials))
+            Scheduler(job, trials, journal, pool).run(show)
+
+
+def _begin(job: Job, journal: Journal) -> list[Trial]:
+    """Puts the plan on disk, and returns the trials that the store lacks."""
+    plan = job.plan
+    plan.save(job.folder)
+    for fingerprint, recording in job.recordings.items():
+        journal.store.keep_recording(fingerprint, recording)
+    damaged: list[Trial] = []
+    done = journal.rewrite(plan, keep_failures=False, on_damage=damaged.append)
+    for trial in damaged:
+        say(f"{journal.store.trial_path(trial.id)} is cut off or damaged; computing it again.", problem=True)
+    missing = [trial for trial in plan.trials if trial.id not in done]
+    total = counted(len(plan.trials), "trial")
+    with writing(job.folder):
+        # They describe the sweep as it was, and a crash must not leave them looking current.
+        for name in (RESULTS_FILE, "report.html") if missing else ():
+            (job.folder / name).unlink(missing_ok=True)
+    say(f"Sweep {plan.name}: {total}, {len(done):,} stored, {len(missing):,} to run.")
+    return missing
+
+
+def _tracker(job: Job) -> Tracker:
+    tracking = job.options.tracking
+    return Tracker(job.folder, tracking_uri(tracking.uri, job.out), tracking)
+
+
+def _conclude(job: Job, stored: StoredSweep, journal: Journal, tracker: Tracker | None) -> Summary:
+    places = [f"Results  {stored.write_results()}"]
+    summary = Summary(job.plan, journal)
+    if table := summary.table():
+        say("", *table, "")
+    stopped_early = summary.left > 0
+    if job.options.report and not stopped_early and (report := _report(job.folder)):
+        places.append(f"Report   {report}")
+    problems = list(summary.warnings())
+    folder = shlex.quote(str(job.folder))
+    if tracker and (trouble := tracker.finish(summary.finished + summary.failed)):
+        problems.append(
+            f"MLflow at {tracker.shown_uri} lacks some of this sweep: {trouble}. "
+            f"No result is lost; fill it later with: ensweep sync {folder}"
+        )
+    elif tracker:
+        own = "ensweep ui" + ("" if job.options.out == DEFAULT_OUT else f" {shlex.quote(str(job.out))}")
+        places.append(f"MLflow   {own if job.options.tracking.uri is None else tracker.shown_uri}")
+    if summary.failed:
+        skipped = f", and fail_fast left {summary.left:,} undone" if stopped_early else ""
+        problems.append(
+            f"{summary.failed:,} of {counted(len(job.plan.trials), 'trial')} failed{skipped}; "
+            f"running the same command tries them again. For the causes: ensweep status {folder}"
+        )
+    say(*places)
+    for problem in problems:
+        warnings.warn(problem, EnsweepWarning, stacklevel=2)
+    return summary
+
+
+def _report(folder: Path) -> Path | None:
+    try:
+        from ensweep.report.page import write_report
+
+        return write_report(folder)
+    except Exception as error:
+        remedy = f"The results are complete; try again with: ensweep report {shlex.quote(str(folder))}"
+        warnings.warn(
+            f"The report could not be made ({cause_of(error)}). {remedy}", EnsweepWarning, stacklevel=2
+        )
+        return None

@@ -1,0 +1,90 @@
+"""ensweep inspect: what a file holds, and how it would be read."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from ensweep.cli.keys import file_options, split_keys
+from ensweep.cli.parser import Parser
+from ensweep.data.loading import Loader
+from ensweep.data.options import FileOptions
+from ensweep.data.readers.files import find_inputs
+from ensweep.data.recording import Recording
+from ensweep.data.sources import AmbiguousInput, Source, listing
+from ensweep.errors import EnsweepWarning
+
+_FILES_SHOWN, _VARIABLES_SHOWN = 3, 40
+
+
+def main(argv: list[str]) -> int:
+    parser = Parser(prog="ensweep inspect", description="Say what a file holds and how it would be read.")
+    parser.add_argument("path", help="a file, a folder or a quoted glob")
+    parser.add_argument(
+        "keys",
+        nargs="*",
+        default=[],
+        metavar="data.KEY=VALUE",
+        help="keys to try; data=alm is the paper's recipe",
+    )
+    arguments = parser.parse_args(argv)
+    options = file_options(arguments.path, split_keys(arguments.keys))
+    loader = Loader()
+    paths = find_inputs(arguments.path, options.labels)
+    for path in paths[:_FILES_SHOWN]:
+        _show_contents(loader, path, options)
+    if len(paths) > _FILES_SHOWN:
+        print(f"and {len(paths) - _FILES_SHOWN} more files")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", EnsweepWarning)
+        try:
+            _show_recording(loader.recording(options))
+        except AmbiguousInput as choice:
+            print(f"\nNeeds a choice: {choice}")
+    for warning in caught:
+        print(f"\nCheck: {warning.message}")
+    return 0
+
+
+def _show_contents(loader: Loader, path: Path, options: FileOptions) -> None:
+    contents = loader.contents(path, options)
+    print(f"{path}: {contents.format}")
+    # Scalars and text go last, so that a struct of settings cannot crowd out the matrices.
+    variables = sorted(contents.variables.items(), key=lambda pair: -min(pair[1].n_dimensions, 2))
+    shown = [pair for pair in variables if pair[1].n_dimensions or len(variables) <= 12][:_VARIABLES_SHOWN]
+    width = max((len(name) for name, _ in shown), default=0)
+    for name, variable in shown:
+        print(f"  {name:{width}}  {variable.summary}" if name else f"  {variable.summary}")
+    if len(shown) < len(variables):
+        print(f"  also {listing((name for name, _ in variables[len(shown) :]), most=3)}")
+    try:
+        _show_events(loader.source(path, options))
+    except AmbiguousInput:
+        return
+
+
+def _show_events(source: Source) -> None:
+    trials = source.trials
+    if trials:
+        print(f"  {len(trials.starts)} trials, {trials.good.sum()} of them good and unstimulated")
+        print(f"  for data.trials: {listing(trials.columns, most=20)}")
+    events = [name for name, times in (trials.events if trials else {}).items() if np.isfinite(times).any()]
+    if events or source.events:
+        print(f"  for data.align: {listing([*events, *source.events], most=20)}")
+
+
+def _show_recording(recording: Recording) -> None:
+    print("\nRead as:")
+    for fact in recording.description.split("; ")[1:]:
+        print(f"  {fact}")
+    print(f"  neuron ids: {listing(recording.neuron_ids, most=4)}")
+    times = recording.frame_times
+    print(
+        "  frame times: "
+        + ("unknown (set data.frame_rate)" if times is None else f"{times[0]:g} to {times[-1]:g} s")
+    )
+    if recording.labels is not None:
+        sizes = np.unique(recording.labels[recording.labels >= 0], return_counts=True)[1]
+        print(
+            f"  true ensembles of {listing(sizes)} neurons; {np.count_nonzero(recording.labels < 0)} in none"
+        )

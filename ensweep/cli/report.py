@@ -1,0 +1,29 @@
+"""ensweep report: rebuild the reports of stored sweeps."""
+
+import argparse
+from pathlib import Path
+
+from ensweep.sweep.options import DEFAULT_OUT
+from ensweep.sweep.plan import sweep_folders
+from ensweep.sweep.text import printable
+
+
+def main(argv: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="ensweep report", description="Rebuild report.html and its figures from the stored trials."
+    )
+    parser.add_argument(
+        "folder",
+        metavar="DIR",
+        nargs="?",
+        default=DEFAULT_OUT,
+        type=Path,
+        help=f"a sweep's folder, or an out folder for all of its sweeps (default: {DEFAULT_OUT})",
+    )
+    folders = sweep_folders(parser.parse_args(argv).folder)
+
+    from ensweep.report.page import write_report
+
+    for folder in folders:
+        print(printable(str(write_report(folder))), flush=True)
+    return 0

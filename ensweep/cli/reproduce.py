@@ -1,0 +1,32 @@
+"""ensweep reproduce: the paper's experiments, and a verdict on each of its claims."""
+
+from ensweep.api.reproducing import SWEEPS, reproduce
+
+USAGE = f"""usage: ensweep reproduce [quick | default | full] [key=value ...]
+
+Runs the paper's experiments over many seeds, and writes a page that says which of its claims hold.
+Running it again computes only what is missing.
+
+  preset=NAME          quick: a preview on two seeds; default: sized for two cores; full: for a cluster
+  data.path=FILE       a recording for the claims on real data, with any other data.* key, or data=alm
+  only=NAME,NAME       some of the sweeps: {", ".join(SWEEPS)}
+  seed=range(20)       other seeds than the preset's
+  sampler.birth=NAME   another reading of the paper; also sampler.newborns, sampler.destination,
+                       sampler.hyper_update and sampler.activity_update
+  out, ray.*, tracking.*, retries, time_limit, fail_fast, checkpoint_seconds    as in any sweep"""
+
+
+def main(argv: list[str]) -> int:
+    if {"-h", "--help"} & set(argv):
+        print(USAGE)
+        return 0
+    # Those who expect options type --quick or --preset quick.
+    arguments = [argument.removeprefix("--") for argument in argv if argument != "--preset"]
+    reproduction = reproduce(arguments, lambda line: print(f"\n{line}", flush=True))
+    print()
+    for finding in reproduction.findings:
+        print(f"{finding.verdict:<15} {finding.claim.statement}")
+    if reproduction.failed_trials:
+        print(f"\nFailed trials: {reproduction.failed_trials}. Run the same command again to retry them.")
+    print(f"\nVerdicts: {reproduction.page}")
+    return 1 if reproduction.failed_trials else 0

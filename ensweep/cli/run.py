@@ -1,0 +1,78 @@
+"""`ensweep key=value ...`: one trial or a sweep."""
+
+import gc
+
+from ensweep.cli.parser import Parser
+from ensweep.cli.stopping import until_stopped
+
+RESUME = "Stopped. Finished trials are kept: run the same command again to resume."
+
+HELP = """\
+ensweep finds neuronal ensembles, and compares the samplers that find them.
+
+Commands (each has its own --help)
+  ensweep fit FILE [key=value ...]   find the ensembles of one recording, with pictures
+  ensweep inspect FILE               say what a file holds and how it would be read
+  ensweep list                       list the sweeps that ship with ensweep
+  ensweep status DIR                 show what is finished, failed and left
+  ensweep report DIR                 rebuild a sweep's report.html
+  ensweep sync DIR                   fill MLflow from the stored trials
+  ensweep ui [OUT]                   serve MLflow's pages on this machine
+  ensweep reproduce                  test the paper's claims
+
+Sweeps, in Hydra's override grammar
+  ensweep sampler.tau=100                                  one trial
+  ensweep -m sampler.tau=10,100 'seed=range(5)'            a grid
+  ensweep -m sampler=annealed,split_merge data=file data.path=raster.mat
+  ensweep -m sampler.tau=10,1000 sampler.steps=2500,15000 'zip=[sampler.tau,sampler.steps]'
+  ensweep sweep=demo                                       a sweep file, by name or by path
+
+Flags
+  -m, --multirun               optional: several values for a key always make a grid
+  --dry-run                    list the trials and start nothing
+  --cfg job|hydra|all          print the first trial's config; also --resolve, --package KEY
+  --version
+
+Groups
+{groups}
+
+Config (for another group's keys: ensweep sampler=split_merge data=file --help)
+{config}"""
+
+
+def main(argv: list[str]) -> int:
+    parser = Parser(prog="ensweep", add_help=False, allow_abbrev=False)
+    parser.add_argument("overrides", nargs="*")
+    for flags in (("--help", "-h"), ("--multirun", "-m"), ("--run", "-r"), ("--dry-run",), ("--resolve",)):
+        parser.add_argument(*flags, action="store_true")
+    parser.add_argument("--cfg", "-c", choices=["job", "hydra", "all"])
+    parser.add_argument("--package", "-p")
+    given = parser.parse_intermixed_args(argv)
+    if given.help or given.cfg:
+        from ensweep.sweep.grid.app import config_text
+
+        config = config_text(given.overrides, given.cfg or "job", given.package, given.resolve)
+        print(_help(config) if given.help else config, end="")
+        return 0
+    if given.resolve or given.package:
+        parser.error("--resolve and --package go with --cfg")
+    return until_stopped(lambda: _sweep(given.overrides + ["dry_run=true"] * given.dry_run), RESUME)
+
+
+def _help(config: str) -> str:
+    from textwrap import indent
+
+    from ensweep.sweep.grid.schema import CHOICES
+
+    groups = "\n".join(f"  {group}: {', '.join(choices)}" for group, choices in CHOICES.items())
+    return HELP.format(groups=groups, config=indent(config, "  "))
+
+
+def _sweep(overrides: list[str]) -> int:
+    from ensweep.api.sweeping import Session
+
+    # A large grid is many small objects that all stay, and the collector would walk them again and again.
+    gc.set_threshold(50_000)
+    with Session() as session:
+        session.run(overrides, last=True)
+    return 1 if session.unfinished else 0

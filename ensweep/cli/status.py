@@ -1,0 +1,54 @@
+"""`ensweep status DIR`: what is finished, failed and left."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from ensweep.cli.parser import Parser
+from ensweep.sweep.console import say
+from ensweep.sweep.journal import FINISHED, Journal
+from ensweep.sweep.options import DEFAULT_OUT
+from ensweep.sweep.plan import Plan, sweep_folders
+from ensweep.sweep.text import counted
+from ensweep.sweep.trial import Trial
+
+MOST_CAUSES = 20
+
+
+def main(argv: list[str]) -> int:
+    parser = Parser(prog="ensweep status", description="Show what is finished, failed and left.")
+    parser.add_argument("dir", nargs="?", default=DEFAULT_OUT, help="a sweep's folder, or an out folder")
+    for folder in sweep_folders(Path(parser.parse_args(argv).dir)):
+        say(*_lines(folder))
+    return 0
+
+
+def _lines(folder: Path) -> Iterator[str]:
+    plan, journal = Plan.load(folder), Journal(folder)
+    is_running = journal.is_locked()
+    damaged: list[Trial] = []
+    finished: set[str] = set()
+    causes: dict[str, list[str]] = {}
+    for outcome in journal.outcomes(plan, damaged.append):
+        if outcome["status"] == FINISHED:
+            finished.add(outcome["id"])
+        else:
+            causes.setdefault(outcome["error"], []).append(outcome["id"])
+    failed = sum(map(len, causes.values()))
+    left = len(plan.trials) - len(finished) - failed
+    state = (
+        "running" if is_running else "stopped" if left else "ended with failures" if failed else "complete"
+    )
+    yield f"{plan.name} ({folder}): {state}"
+    total = counted(len(plan.trials), "trial")
+    yield f"  {total}: {len(finished):,} finished, {failed:,} failed, {left:,} left"
+    if resumable := len(journal.store.checkpoint_ids() & plan.by_id.keys() - finished):
+        yield f"  {counted(resumable, 'trial')} can resume from a checkpoint"
+    if damaged:
+        yield f"  {counted(len(damaged), 'trial file')} cut off or damaged, and counted as left"
+    for cause, ids in list(causes.items())[:MOST_CAUSES]:
+        others = f" and {len(ids) - 1:,} more" if len(ids) > 1 else ""
+        yield f"  failed: {plan.label(plan.by_id[ids[0]])}{others}: {cause}"
+    if len(causes) > MOST_CAUSES:
+        yield f"  results.csv has {len(causes) - MOST_CAUSES:,} more causes"
+    if (left or failed) and not is_running:
+        yield f"  to go on: {plan.command}"

@@ -1,0 +1,59 @@
+"""`ensweep sync DIR`: fills MLflow from the store."""
+
+from functools import partial
+from pathlib import Path
+
+from ensweep.cli.parser import Parser
+from ensweep.cli.stopping import until_stopped
+from ensweep.errors import EnsweepError
+from ensweep.sweep.console import say
+from ensweep.sweep.journal import Journal
+from ensweep.sweep.options import DEFAULT_OUT, TrackingOptions
+from ensweep.sweep.plan import Plan, sweep_folders
+from ensweep.sweep.stored import StoredSweep
+from ensweep.sweep.text import HIDDEN, counted
+from ensweep.sweep.tracking.target import tracking_uri
+from ensweep.sweep.tracking.tracker import Tracker
+
+
+def main(argv: list[str]) -> int:
+    parser = Parser(
+        prog="ensweep sync",
+        usage="ensweep sync [DIR] [tracking.uri=URI] [tracking.max_points=N] [tracking.workers=N]",
+        description="Log the stored trials that MLflow lacks; by default, to where the sweep was logging.",
+    )
+    parser.add_argument("dir", nargs="?", default=DEFAULT_OUT, help="a sweep's folder, or an out folder")
+    pairs = [each.removeprefix("tracking.").partition("=") for each in argv if each.startswith("tracking.")]
+    folder = Path(parser.parse_args([each for each in argv if not each.startswith("tracking.")]).dir)
+    given = {key: int(text) if text.isdecimal() and key != "uri" else text for key, _, text in pairs}
+    for key, value in given.items():
+        if key not in ("uri", "max_points", "workers") or value == "":
+            parser.error(f"tracking.{key}={value} is no setting of sync")
+    farewell = "Stopped. Run the same command again to log the rest."
+    return until_stopped(partial(_sync_all, sweep_folders(folder), given), farewell)
+
+
+def _sync_all(folders: list[Path], given: dict[str, int | str]) -> int:
+    for folder in folders:
+        journal = Journal(folder)
+        with journal.locked(partial(say, f"Waiting for the run of {folder} to end.")):
+            _sync(journal, given)
+    return 0
+
+
+def _sync(journal: Journal, given: dict[str, int | str]) -> None:
+    folder = journal.folder
+    plan = Plan.load(folder)
+    options = TrackingOptions(**({"uri": plan.tracking_uri, "max_points": plan.max_points} | given))  # type: ignore[arg-type]
+    options.check()
+    if options.uri and f":{HIDDEN}@" in options.uri:
+        raise EnsweepError(f"The password of {options.uri} is not stored; give tracking.uri=... in full.")
+    ended = journal.rewrite(plan, keep_failures=True)
+    StoredSweep(folder, plan).write_results()
+    with Tracker(folder, tracking_uri(options.uri, folder.resolve().parent), options) as tracker:
+        tracker.drain()
+        if trouble := tracker.finish(len(ended)):
+            raise EnsweepError(
+                f"Cannot log to {tracker.shown_uri}: {trouble}; try again, or give tracking.uri=..."
+            )
+    say(f"{plan.name}: {counted(len(ended), 'trial')} in MLflow at {tracker.shown_uri}")
