@@ -1,0 +1,4 @@
+# The test's containers reach only each other.
+networks:
+  default:
+    internal: true

@@ -1,0 +1,63 @@
+#!/bin/bash
+# Builds the image, submits a sweep to two workers, kills one midway, and checks MLflow.
+# With BASE_IMAGE and POSTGRES_IMAGE set it uses those; otherwise it makes both with debootstrap.
+set -euo pipefail
+cd "$(dirname "$0")/../.."
+trials=24 steps=30000
+
+if [ -z "${BASE_IMAGE:-}" ] || [ -z "${POSTGRES_IMAGE:-}" ]; then
+    if ! docker image inspect ensweep-test-base >/dev/null 2>&1 && ! command -v debootstrap >/dev/null; then
+        echo "Install debootstrap and run as root, or set BASE_IMAGE=python:3.11-slim POSTGRES_IMAGE=postgres:17." >&2
+        exit 2
+    fi
+    docker/test/make-bases.sh
+    BASE_IMAGE=ensweep-test-base POSTGRES_IMAGE=ensweep-test-postgres
+fi
+secret() { python3 -c 'import secrets; print(secrets.token_hex(32))'; }
+RAY_AUTH_TOKEN=$(secret) POSTGRES_PASSWORD=$(secret) ENSWEEP_IMAGE=ensweep-test
+export BASE_IMAGE POSTGRES_IMAGE RAY_AUTH_TOKEN POSTGRES_PASSWORD ENSWEEP_IMAGE
+
+python3 -m pip wheel --quiet -c constraints.txt -w docker/wheels hatchling '.[postgres]'
+docker build --quiet --network none --build-arg BASE_IMAGE --build-arg PIP_NO_INDEX=1 \
+    --tag "$ENSWEEP_IMAGE" --file docker/Dockerfile .
+
+if docker compose version >/dev/null 2>&1; then tool=(docker compose); else tool=(docker-compose); fi
+compose() { "${tool[@]}" --project-name "ensweep-test-$$" -f docker/compose.yaml -f docker/test/compose.yaml "$@"; }
+on_head() { docker exec --interactive --env MLFLOW_TRACKING_URI=http://mlflow:5000 "$head" "$@"; }
+log=$(mktemp)
+finish() {
+    [ $? -eq 0 ] || { compose logs --tail 20; cat "$log"; echo "The cluster test FAILED."; } >&2
+    compose down --volumes --timeout 1
+    rm -f "$log"
+}
+trap finish EXIT
+wait_until() {
+    for _ in $(seq 300); do "$@" && return; sleep 1; done
+    echo "Timed out: $*" >&2
+    return 1
+}
+all_healthy() { [ "$(docker inspect --format '{{.State.Health.Status}}' $containers | grep -cx healthy)" -eq 5 ]; }
+is_midway() {
+    kill -0 "$job" || exit 1
+    [ "$(on_head sh -c 'ls /results/trials/??/*.npz 2>/dev/null | wc -l' </dev/null)" -ge $((trials / 4)) ]
+}
+
+compose up --detach --no-build --scale worker=2
+containers=$(compose ps --quiet) head=$(compose ps --quiet head)
+wait_until all_healthy
+
+submit=(ray job submit --)
+if on_head env RAY_AUTH_TOKEN=wrong "${submit[@]}" true >"$log" 2>&1; then
+    echo "Ray took a job with a wrong token." >&2
+    exit 1
+fi
+grep -qi token "$log"
+
+on_head "${submit[@]}" ensweep -m "seed=range($trials)" "sampler.steps=$steps" out=/results name=test \
+    tracking.uri=http://mlflow:5000 tracking.max_points=100 </dev/null >"$log" 2>&1 &
+job=$!
+wait_until is_midway
+docker kill "$(compose ps --quiet worker | sed -n 1p)" >/dev/null
+wait "$job"
+grep Retrying "$log"
+on_head python - /results/test "$trials" "$steps" <docker/test/check.py
