@@ -1,5 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PIP := $(BIN)/pip --disable-pip-version-check
+PACKAGES := --quiet -c constraints.txt -e '.[dev,benchmarks,postgres]'
+
+# Each of the tests' many processes would otherwise compile Ray and MLflow again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test install compile lint test-docker
 
@@ -11,12 +16,12 @@ demo: install
 test: compile
 	$(BIN)/pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder
 
-install: .venv/installed
+install: .venv/bytecode
 
-compile: install
+compile: .venv/installed
 	$(BIN)/python -m ensweep.analysis.precompile
 
-lint: install
+lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -25,10 +30,17 @@ lint: install
 test-docker:
 	docker/test/run.sh
 
-# pip would compile bytecode on one core, and for every package's own tests too.
+# uv is ten times quicker than pip, but knows nothing of an index or a certificate that is set for pip.
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	@echo "Installing into .venv: a minute or two."
-	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt -e '.[dev,benchmarks,postgres]'
+	@{ ! $(PIP) config list | grep -q index \
+		&& $(PIP) install --quiet -c constraints.txt uv \
+		&& $(BIN)/uv pip install --python $(BIN)/python $(PACKAGES); } \
+		|| $(PIP) install --no-compile $(PACKAGES)
+	@touch $@
+
+# The installers would compile every package's own tests too.
+.venv/bytecode: .venv/installed
 	@$(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ .venv/lib ensweep || true
 	@touch $@

@@ -3,6 +3,19 @@ from pathlib import Path
 import pytest
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+SLOWEST_FIRST = (
+    "test_faults",
+    "test_recovery",
+    "test_tracking_server",
+    "test_cluster",
+    "test_sweeping",
+    "test_exactness",
+    "test_reproduce",
+    "test_loopback",
+    "test_page",
+    "test_contract",
+    "test_released_formats",
+)
 
 
 @pytest.fixture(scope="session")
@@ -14,5 +27,6 @@ def shared_data():
 
 
 def pytest_collection_modifyitems(items):
-    """The slowest file first, so that parallel workers end together."""
-    items.sort(key=lambda item: item.path.name != "test_faults.py")
+    """The quick files last, so that parallel workers end together."""
+    rank = {name: place for place, name in enumerate(SLOWEST_FIRST)}
+    items.sort(key=lambda item: rank.get(item.path.stem, len(rank)))
