@@ -11,6 +11,7 @@ import pytest
 from ensweep.api.sweeping import Session
 from ensweep.data.simulation import simulate
 from ensweep.errors import EnsweepError, EnsweepWarning
+from ensweep.sweep.running import ray_pool, scheduler
 from ensweep.sweep.stored import open_sweep
 from ensweep.sweep.text import folder_name
 from ensweep.sweep.tracking.target import sqlite_uri
@@ -204,6 +205,16 @@ def test_a_newer_format_is_refused_and_not_overwritten(run, lab):
     with pytest.raises(EnsweepError, match=r"format 99.*upgrade"):
         run(*UNTRACKED, "seed=0,1")
     assert times(lab) == before
+
+
+def test_a_sweep_may_end_with_a_stuck_trial(run, lab, monkeypatch):
+    # Every trial counts as stuck at the first tick, and the pool is resized at each.
+    monkeypatch.setattr(scheduler, "GRACE_SECONDS", -1000)
+    monkeypatch.setattr(ray_pool, "RESIZE_SECONDS", 0)
+    with pytest.warns(EnsweepWarning, match="2 of 2 trials failed"):
+        run(*UNTRACKED, "sampler.steps=1000000", "seed=0,1", "time_limit=500")
+    errors = [row["error"] for row in csv_rows(lab.sweep / "results.csv")]
+    assert errors == ["passed its time limit of 500 s; raise time_limit"] * 2
 
 
 def test_a_dry_run_lists_the_trials_and_writes_nothing(run, lab, capsys):

@@ -60,9 +60,10 @@ class Scheduler:
             while self._left and not (self._failed and self._options.fail_fast):
                 if (now := time.monotonic()) >= next_tick:
                     next_tick = now + TICK_SECONDS
-                    self._end_stuck(now)
                     self._pool.resize(+self._backlog.unfinished)
                     show(*self._progress(now))
+                    # Last, since it may leave no trial to size the pool for.
+                    self._end_stuck(now)
                 self._hand_out()
                 if answer := self._pool.next_reply(TICK_SECONDS):
                     self._receive(*answer)
