@@ -12,6 +12,7 @@ SLOWEST_FIRST = (
     "test_exactness",
     "test_reproduce",
     "test_loopback",
+    "test_local_ray",
     "test_page",
     "test_contract",
     "test_released_formats",

@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+import secrets
 import signal
 import socket
 import sys
@@ -10,16 +11,15 @@ import tempfile
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import cache
 from pathlib import Path
 from unittest.mock import patch
 from urllib.parse import urlsplit
 
-import psutil
-
 from ensweep.errors import EnsweepError
 from ensweep.sweep.options import RayOptions
-from ensweep.sweep.running.reaper import marked_processes, marks, reaping
+from ensweep.sweep.running.reaper import marks, reaping
 from ensweep.sweep.text import cause_of
 
 LOCAL = "local"
@@ -88,8 +88,7 @@ def _require_same(address: str | None) -> None:
 def _local_ray(options: RayOptions) -> Iterator[None]:
     with ExitStack() as stack:
         # Despite its name, this is what makes Ray bind to 127.0.0.1 on any system.
-        stack.enter_context(_environment({"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}))
-        import ray
+        stack.enter_context(_environment({"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"} | _token()))
         from ray._private import node, ray_constants
 
         stack.callback(setattr, ray_constants, "ENABLE_RAY_CLUSTER", sys.platform == "linux")
@@ -98,8 +97,7 @@ def _local_ray(options: RayOptions) -> Iterator[None]:
         folder = tempfile.mkdtemp(prefix="ensweep", dir=None if short else "/tmp")
         stack.enter_context(_without_notices())
         stack.enter_context(reaping(folder))
-        stack.callback(ray.shutdown)
-        stack.callback(_end_processes, folder)
+        stack.callback(_shut_down)
         # The API server asks cloud metadata addresses who we are, whatever is opted out of.
         # The monitors serve the autoscaler and log forwarding, and would only take a core for a while.
         unused = dict.fromkeys(
@@ -121,12 +119,27 @@ def _local_ray(options: RayOptions) -> Iterator[None]:
         yield
 
 
-def _end_processes(folder: str) -> None:
-    """Ray would give each worker and agent a second to leave."""
-    for process in marked_processes(folder):
-        with suppress(psutil.Error):
-            if process.ppid() != os.getpid():
-                process.kill()
+@cache
+def _token() -> dict[str, str]:
+    """Ray keeps its token in the home folder, which may be read-only. A process reads its token once."""
+    home = os.path.expanduser("~")  # noqa: PTH111
+    if os.environ.keys() & {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} or os.access(home, os.W_OK | os.X_OK):
+        return {}
+    return {"RAY_AUTH_TOKEN": secrets.token_hex(32)}
+
+
+def _shut_down() -> None:
+    """Ray would give each of its processes a second to leave.
+
+    None may end before the driver has disconnected: if the driver's parent is process 1, as in a
+    container, Ray exits the user's program on finding the raylet gone.
+    """
+    import ray
+    from ray._private.node import Node
+
+    kill_all = Node.kill_all_processes
+    with patch.object(Node, "kill_all_processes", lambda node, **_: kill_all(node, check_alive=False)):
+        ray.shutdown()
 
 
 @contextmanager
@@ -138,8 +151,7 @@ def _cluster(address: str) -> Iterator[None]:
         stack.enter_context(_without_notices())
         stack.callback(ray.shutdown)
         try:
-            with _muted():
-                _init(address=address)
+            _init(address=address)
         except Exception as error:
             reason = re.sub(r"^\w+: ", "", cause_of(error))
             raise EnsweepError(f"Cannot use the Ray cluster at {address}: {reason}") from error
@@ -148,7 +160,7 @@ def _cluster(address: str) -> Iterator[None]:
 
 @contextmanager
 def _muted() -> Iterator[None]:
-    """Ray's C++ core warns on standard error about what we go on to say in a line."""
+    """Ray's C++ core announces a new token on standard error, and warns of what we go on to say in a line."""
     with Path(os.devnull).open("wb") as nowhere, os.fdopen(os.dup(2), "wb") as standard_error:
         os.dup2(nowhere.fileno(), 2)
         try:
@@ -190,7 +202,7 @@ def _init(**arguments: object) -> None:
 
     handler = signal.getsignal(signal.SIGTERM)
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(action="ignore"), _muted():
             ray.init(logging_level=logging.CRITICAL, log_to_driver=False, **arguments)  # type: ignore[arg-type]
     finally:
         # Ray installs a handler of its own.

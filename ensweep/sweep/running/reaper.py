@@ -38,7 +38,7 @@ def reaping(folder: str) -> Iterator[None]:
             reaper.kill()
 
 
-def marked_processes(folder: str) -> list[psutil.Process]:
+def _marked_processes(folder: str) -> list[psutil.Process]:
     found = []
     for process in psutil.process_iter():
         with suppress(psutil.Error):
@@ -50,7 +50,7 @@ def marked_processes(folder: str) -> list[psutil.Process]:
 def _reap(folder: str) -> None:
     # A process may start another just before it is killed.
     for _ in range(_MOST_ROUNDS):
-        if not (processes := marked_processes(folder)):
+        if not (processes := _marked_processes(folder)):
             break
         for process in processes:
             with suppress(psutil.Error):
