@@ -6,7 +6,7 @@ import numpy as np
 
 from ensweep.analysis.agreement import overlaps
 from ensweep.analysis.inference import Inference
-from ensweep.data.recording import Recording, empty_bits, pack_rows, row_blocks, unpack_rows
+from ensweep.data.recording import Recording, count_firing, select_bits
 from ensweep.kernels.state import count_spikes
 from ensweep.samplers.checks import require_share
 
@@ -41,9 +41,8 @@ def held_out_frames(n_frames: int, share: float) -> np.ndarray:
 
 
 def with_frames(recording: Recording, mask: np.ndarray) -> Recording:
-    bits = empty_bits(recording.n_neurons, int(mask.sum()))
-    for rows in row_blocks(recording.n_neurons, recording.n_frames):
-        bits[rows] = pack_rows(unpack_rows(recording.bits[rows], recording.n_frames)[:, mask])
+    everyone = np.arange(recording.n_neurons)
+    bits = select_bits(recording.bits, recording.n_frames, everyone, np.flatnonzero(mask))
     blank = dict.fromkeys(("labels", "activity", "frame_times", "rates", "thresholds"))
     return dataclasses.replace(recording, bits=bits, n_frames=int(mask.sum()), **blank)  # type: ignore[arg-type]
 
@@ -58,11 +57,7 @@ def heldout_score(training: Recording, fitted: Inference, test: Recording) -> fl
     independent = unseen * np.log(rates) + (test.n_frames - unseen) * np.log1p(-rates)
     gain = -independent[fitted.labels >= 0].sum()
     for label, size in enumerate(fitted.groups["size"]):
-        members = test.bits[fitted.labels == label]
-        firing = sum(
-            unpack_rows(members[rows], test.n_frames).sum(axis=0, dtype=np.int64)
-            for rows in row_blocks(len(members), test.n_frames)
-        )
+        firing = count_firing(test.bits, test.n_frames, np.flatnonzero(fitted.labels == label))
         p, lambda0, lambda1 = (fitted.groups[name][label] for name in ("p", "lambda0", "lambda1"))
         off = np.log1p(-p) + firing * np.log(lambda0) + (size - firing) * np.log1p(-lambda0)
         on = np.log(p) + firing * np.log(lambda1) + (size - firing) * np.log1p(-lambda1)

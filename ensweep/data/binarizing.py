@@ -52,7 +52,7 @@ Z_SCORE = Rule("zscore", _DEFAULT_LEVELS["zscore"])
 def choose_rule(
     options: FileOptions, default: Rule, values_are: str, remarks: Remarks, warn: bool = True
 ) -> Rule:
-    is_default = options.binarize == "auto" and options.threshold is None
+    is_default = options.binarizes_by_default
     method = "threshold" if options.binarize == "auto" else options.binarize
     level = _DEFAULT_LEVELS[method] if options.threshold is None else float(options.threshold)
     rule = default if is_default else Rule(method, level)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ensweep.data.options import FileOptions
-from ensweep.data.recording import Recording, empty_bits, pack_rows, row_blocks, unpack_rows
+from ensweep.data.recording import Recording, count_firing, select_bits
 from ensweep.data.sources import Remarks, listing
 from ensweep.errors import EnsweepError
 from ensweep.kernels.state import count_spikes
@@ -40,16 +40,10 @@ def filter_activity(recording: Recording, options: FileOptions, remarks: Remarks
         return recording
     min_act, min_neur, n_frames = options.min_act or 0, options.min_neur or 0, recording.n_frames
     neurons = np.flatnonzero(count_spikes(recording.bits) > min_act)
-    blocks = list(row_blocks(len(neurons), n_frames))
-    firing = np.zeros(n_frames, dtype=np.int64)
-    for rows in blocks:
-        firing += unpack_rows(recording.bits[neurons[rows]], n_frames).sum(axis=0, dtype=np.int64)
-    frames = np.flatnonzero(firing > min_neur)
+    frames = np.flatnonzero(count_firing(recording.bits, n_frames, neurons) > min_neur)
     if not len(frames):
         raise EnsweepError(f"data.min_act={min_act} and data.min_neur={min_neur} leave nothing: lower them")
-    bits = empty_bits(len(neurons), len(frames))
-    for rows in blocks:
-        bits[rows] = pack_rows(unpack_rows(recording.bits[neurons[rows]], n_frames)[:, frames])
+    bits = select_bits(recording.bits, n_frames, neurons, frames)
     still_active = bits.any(axis=1)
     neurons = neurons[still_active]
     remarks.facts.append(

@@ -80,7 +80,7 @@ def binarize_matrix(
         remarks.facts.append("missing values are inactive")
     binary = survey.whole and survey.lowest >= 0 and survey.highest <= 1
     untouched = Recording(survey.above_zero, oriented.n_frames, None, None, ids, frames.times)
-    if binary and frames.weights is None and options.binarize == "auto" and options.threshold is None:
+    if binary and frames.weights is None and options.binarizes_by_default:
         remarks.facts.append("binary already")
         return untouched, 0
 
@@ -144,7 +144,7 @@ def _doubt_edges(matrix: Matrix, options: FileOptions, remarks: Remarks) -> None
     for line, part in (("row", corners), ("column", corners.T)):
         odd = np.mean((part != 0) & (part != 1), axis=1) > 0.5
         is_framed = part.shape[1] >= 5 and 0 < 4 * odd.sum() <= len(odd) and (odd[0] or odd[-1])
-        if is_framed and is_binary(part[~odd]) and options.binarize == "auto" and options.threshold is None:
+        if is_framed and is_binary(part[~odd]) and options.binarizes_by_default:
             raise AmbiguousInput(
                 f"the values are 0 and 1, except in the {'first' if odd[0] else 'last'} {line}, "
                 "which may hold ids, times or positions: remove it, or set data.binarize to use it"

@@ -10,7 +10,7 @@ import numpy as np
 
 from ensweep.data.filters import filter_activity
 from ensweep.data.labels import as_truth, labels_for, read_truth, truth_in
-from ensweep.data.options import DATA_KEYS, FileOptions, check_key_names
+from ensweep.data.options import FileOptions, check_key_names
 from ensweep.data.pooling import Pooled, preprocess
 from ensweep.data.progress import with_progress
 from ensweep.data.readers.contents import Contents, naming, reading
@@ -19,8 +19,6 @@ from ensweep.data.readers.objects import as_source
 from ensweep.data.recording import Recording
 from ensweep.data.sources import Remarks, Source, listing
 from ensweep.errors import EnsweepError, EnsweepWarning
-
-__all__ = ["DATA_KEYS", "Loader", "load"]
 
 _LONGEST_DESCRIPTION = 16
 

@@ -95,6 +95,10 @@ class FileOptions:
             raise EnsweepError("data.path is not set: give a file, a folder or a glob")
         self.check_choices()
 
+    @property
+    def binarizes_by_default(self) -> bool:
+        return self.binarize == "auto" and self.threshold is None
+
     def check_choices(self) -> None:
         for key, choices in (
             ("kind", KINDS),

@@ -13,7 +13,7 @@ from ensweep.data.limits import check_size
 from ensweep.data.options import FileOptions
 from ensweep.data.progress import with_progress
 from ensweep.data.readers.contents import naming
-from ensweep.data.recording import Recording, pack_rows, row_blocks, unpack_rows
+from ensweep.data.recording import Recording, select_bits
 from ensweep.data.sources import AmbiguousInput, Matrix, Remarks, Source, Spikes, listing
 from ensweep.data.spike_layouts import recognise_spikes
 from ensweep.data.trials import NoTrials
@@ -162,5 +162,4 @@ def _stack(recordings: list[Recording], ids: np.ndarray, remarks: Remarks, plane
 def _first_frames(recording: Recording, n_frames: int) -> np.ndarray:
     if recording.n_frames == n_frames:
         return recording.bits
-    blocks = row_blocks(recording.n_neurons, n_frames)
-    return np.concatenate([pack_rows(unpack_rows(recording.bits[rows], n_frames)) for rows in blocks])
+    return select_bits(recording.bits, n_frames, np.arange(recording.n_neurons), np.arange(n_frames))

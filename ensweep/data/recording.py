@@ -44,6 +44,22 @@ def unpack_rows(bits: np.ndarray, n_frames: int) -> np.ndarray:
     return np.unpackbits(as_bytes, axis=-1, count=n_frames, bitorder="little")
 
 
+def count_firing(bits: np.ndarray, n_frames: int, neurons: np.ndarray) -> np.ndarray:
+    """How many of those rows are active in each frame."""
+    firing = np.zeros(n_frames, dtype=np.int64)
+    for rows in row_blocks(len(neurons), n_frames):
+        firing += unpack_rows(bits[neurons[rows]], n_frames).sum(axis=0, dtype=np.int64)
+    return firing
+
+
+def select_bits(bits: np.ndarray, n_frames: int, neurons: np.ndarray, frames: np.ndarray) -> np.ndarray:
+    """The rows and frames at those positions, packed anew."""
+    selected = empty_bits(len(neurons), len(frames))
+    for rows in row_blocks(len(neurons), n_frames):
+        selected[rows] = pack_rows(unpack_rows(bits[neurons[rows]], n_frames)[:, frames])
+    return selected
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Recording:
     """Neurons × frames of 0 and 1. Make one with `ensweep.load` or `ensweep.simulate`."""

@@ -32,7 +32,7 @@ def recognise_spikes(matrix: Matrix, options: FileOptions) -> Matrix | Spikes:
     if _holds_pairs(matrix):
         if timed or not is_whole(np.asarray(matrix.values)):
             return _from_pairs(matrix)
-        if options.binarize == "auto" and options.threshold is None:
+        if options.binarizes_by_default:
             raise AmbiguousInput(
                 "two columns of whole numbers may be units and sample numbers, or counts: "
                 "set data.sample_rate (or data.time_unit) for spikes, or data.kind=matrix"
@@ -55,7 +55,7 @@ def _padded_or_plain(
         padded = np.isnan(values).any()
         if rises and (padded or timed or (matrix.from_lists and not is_whole(values))):
             return _from_padded(matrix, in_columns)
-        if rises >= CONVINCING_RISE and options.binarize == "auto" and options.threshold is None:
+        if rises >= CONVINCING_RISE and options.binarizes_by_default:
             raise AmbiguousInput(
                 f"the values of every {'column' if in_columns else 'row'} only rise, as spike times do: "
                 "set data.bin_width if they are, or data.kind=matrix"
