@@ -47,7 +47,6 @@ class Session:
 
     def __init__(self) -> None:
         self._fleet = Fleet()
-        self._is_last = False
         # The trials of the latest sweep that failed or were not run.
         self.unfinished = 0
 
@@ -64,10 +63,10 @@ class Session:
         arguments = shlex.split(overrides) if isinstance(overrides, str) else list(overrides)
         if not all(isinstance(argument, str) for argument in arguments):
             raise EnsweepError('Overrides are strings, as in ["sampler.tau=10,100", "seed=range(3)"].')
-        self._is_last = last
-        return launch([each for each in arguments if each not in ("-m", "--multirun")], self._run)
+        arguments = [each for each in arguments if each not in ("-m", "--multirun")]
+        return launch(arguments, lambda job: self._run(job, last))
 
-    def _run(self, job: Job) -> StoredSweep:
+    def _run(self, job: Job, last: bool) -> StoredSweep:
         self.unfinished = 0
         stored = StoredSweep(job.folder, job.plan)
         for line in recording_lines(job):
@@ -95,7 +94,7 @@ class Session:
                 raise
             if tracker:
                 tracker.drain()
-            if self._is_last:
+            if last:
                 self._fleet.close()
             summary = _conclude(job, stored, journal, tracker)
         self.unfinished = summary.failed + summary.left

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ensweep.report.measures import LOG_JOINT, SCORES, SECONDS, Measure, value_text
+from ensweep.sweep.trial import SEED_KEYS
 
-SEED_KEYS = ("seed", "data.seed")
 # A null that leaves the choice to the sampler.
 AUTOMATIC = "auto"
 # Quantiles over seeds that bound every band and bar.

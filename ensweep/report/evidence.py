@@ -6,6 +6,7 @@ import pandas as pd
 from ensweep.analysis.inference import Inference
 from ensweep.report.stability import stability
 from ensweep.sweep.stored import StoredSweep
+from ensweep.sweep.trial import SEED_KEYS
 
 # The paper's labels "converge after 200 steps" on its recording.
 _SETTLED_STEP = 200
@@ -19,7 +20,7 @@ def evidence_table(sweep: str, stored: StoredSweep) -> pd.DataFrame:
     if rows.empty or sweep != "real":
         return rows
     parts = []
-    settings = configs.drop(columns=["seed", "data.seed"], errors="ignore").map(repr)
+    settings = configs.drop(columns=list(SEED_KEYS), errors="ignore").map(repr)
     for _, trials in rows.groupby([settings[key] for key in settings]):
         runs = [stored.inference(trial_id) for trial_id in trials["trial_id"]]
         parts.append(

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ensweep.analysis.inference import Inference
-from ensweep.report.design import SEED_KEYS, Design, short_key
+from ensweep.report.design import Design, short_key
 from ensweep.report.measures import COUNT, HELDOUT, MISSING, SECONDS, decimals_for, number, value_text
 from ensweep.report.scaling import SIZE_NAMES, slopes, timed_measures, typical_times
 from ensweep.report.stability import stability
+from ensweep.sweep.trial import SEED_KEYS
 
 MAX_ROWS = 16
 _MAX_LEVELS = 12

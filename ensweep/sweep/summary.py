@@ -1,15 +1,14 @@
 """What is printed about a sweep: its trials before it runs, and its results after."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 from ensweep.sweep.journal import FINISHED, Journal
 from ensweep.sweep.plan import Job, Plan
 from ensweep.sweep.text import aligned, counted, shown
+from ensweep.sweep.trial import SEED_KEYS
 
-SEED_KEYS = ("seed", "data.seed")
 MOST_ROWS = 60
 MOST_WARNINGS = 3
 _FORMATS = {
@@ -42,21 +41,16 @@ class Summary:
         self._keys = [key for key in plan.axes if key not in SEED_KEYS] or ["sampler"]
         self._groups: dict[tuple[str, ...], list[tuple[float | None, ...]]] = {}
         self._warned: dict[str, list[str]] = {}
-        self.errors: Counter[str] = Counter()
-        self.finished = 0
+        self.finished = self.failed = 0
         for outcome in journal.outcomes(plan):
             if outcome["status"] != FINISHED:
-                self.errors[outcome["error"]] += 1
+                self.failed += 1
                 continue
             self.finished += 1
             scores = tuple(map(outcome["scores"].get, _FORMATS))
             self._groups.setdefault(self._setting(outcome["id"]), []).append(scores)
             for warning in outcome["warnings"]:
                 self._warned.setdefault(warning, []).append(outcome["id"])
-
-    @property
-    def failed(self) -> int:
-        return self.errors.total()
 
     @property
     def left(self) -> int:

@@ -8,6 +8,7 @@ from typing import Any
 from ensweep.samplers.settings import SETTINGS, Settings
 
 GROUPS = ("data", "sampler", "prior")
+SEED_KEYS = ("seed", "data.seed")
 SYNTHETIC = "synthetic"
 
 

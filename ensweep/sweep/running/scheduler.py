@@ -49,10 +49,13 @@ class Scheduler:
         self._compilations: dict[tuple[str | None, str], _Compilation] = {}
         self._losses: Counter[str] = Counter()
         self._checkpointed = journal.store.checkpoint_ids()
-        self._left = len(trials)
         self._failed = 0
         self._seconds_done = 0.0
         self._first_start: float | None = None
+
+    @property
+    def _left(self) -> int:
+        return self._backlog.unfinished.total()
 
     def run(self, show: Callable[[float, str], None]) -> None:
         next_tick = 0.0
@@ -216,7 +219,6 @@ class Scheduler:
 
     def _end(self, trial: Trial) -> None:
         self._backlog.end(trial)
-        self._left -= 1
         self._seconds_done += self._backlog.cost(trial).seconds
 
     def _progress(self, now: float) -> tuple[float, str]:

@@ -95,7 +95,7 @@ class Logger:
         )
         stopped = self._stopped.is_set()
         parent.close("KILLED" if stopped else ending, with_files=not stopped)
-        self._tell(done=not stopped, logged=self._logged, experiment=parent.destination.experiment_id)
+        self._tell(done=not stopped, logged=self._logged)
 
     def _log_children(self, plan: Plan, parent: "ParentRun") -> Counter[str]:
         from ensweep.sweep.tracking.parent_run import run_name
