@@ -1,15 +1,15 @@
 """ensweep report: rebuild the reports of stored sweeps."""
 
-import argparse
 from pathlib import Path
 
+from ensweep.cli.parser import Parser
 from ensweep.sweep.options import DEFAULT_OUT
 from ensweep.sweep.plan import sweep_folders
 from ensweep.sweep.text import printable
 
 
 def main(argv: list[str]) -> int:
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="ensweep report", description="Rebuild report.html and its figures from the stored trials."
     )
     parser.add_argument(

@@ -48,6 +48,7 @@ def test_list_and_version(capsys):
         ("--frobnicate", "unrecognized arguments"),
         ("--cfg job sampler.steps=x", "sampler.steps cannot be x"),
         ("status absent", "does not exist"),
+        ("report . extra", "see ensweep report --help"),
         ("sync .", "holds no sweep"),
         ("sync . tracking.url=x", "no setting of sync"),
         ("ui", "does not exist"),
