@@ -89,3 +89,8 @@ class Inference:
                 values[key] = arrays[key]
         known = {each.name for each in fields(Inference)}
         return cls(**{name: value for name, value in values.items() if name in known}, **extra)
+
+
+def ensembles_of(inference: Inference) -> np.ndarray:
+    """The labels of the groups that fire together."""
+    return np.flatnonzero(~inference.groups["background"])

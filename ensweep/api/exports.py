@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ensweep.analysis.agreement import compact
-from ensweep.analysis.inference import Inference
+from ensweep.analysis.inference import Inference, ensembles_of
 from ensweep.data.recording import Recording
 from ensweep.errors import EnsweepError
 from ensweep.sweep.files import FORMAT_VERSION, replacing, write_rows, write_whole
@@ -38,7 +38,7 @@ def activity_columns(recording: Recording, fitted: Inference) -> Columns:
     columns = {"frame": np.arange(recording.n_frames)}
     if recording.frame_times is not None:
         columns["time"] = recording.frame_times.round(9)
-    for label in np.flatnonzero(~fitted.groups["background"]):
+    for label in ensembles_of(fitted):
         columns[f"ensemble_{label}"] = fitted.activity[label].astype(float).round(4)
     return columns
 
@@ -55,10 +55,10 @@ def _cells(values: np.ndarray) -> list[Any]:
 
 
 def write_figure(path: Path, figure: "Figure") -> None:
-    from ensweep.report.style import render
+    from ensweep.report.style import FORMATS, render
 
     file_format = path.suffix.lower().removeprefix(".")
-    if file_format not in ("png", "pdf"):
+    if file_format not in FORMATS:
         raise EnsweepError(f"Cannot tell what kind of picture {path} is; end its name with .png or .pdf.")
     write_whole(path, render(figure, file_format))
 

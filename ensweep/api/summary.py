@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ensweep.analysis.inference import Inference
+from ensweep.analysis.inference import Inference, ensembles_of
 from ensweep.sweep.text import aligned, counted
 
 MOST_ROWS = 12
 
 
 def headline(fitted: Inference) -> str:
-    ensembles = int(np.count_nonzero(~fitted.groups["background"]))
+    ensembles = len(ensembles_of(fitted))
     background, silent = int(fitted.background.sum()), int((fitted.labels < 0).sum())
     members = len(fitted.labels) - background - silent
     parts = [
@@ -36,7 +36,7 @@ def summary_lines(fitted: Inference) -> list[str]:
 
 def _table(fitted: Inference) -> list[str]:
     groups = fitted.groups
-    ensembles = np.flatnonzero(~groups["background"])
+    ensembles = ensembles_of(fitted)
     if not len(ensembles):
         return []
     rows = [["ensemble", "neurons", "on (p)", "firing when on (λ1)", "when off (λ0)", "confidence"]]

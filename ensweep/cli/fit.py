@@ -19,7 +19,7 @@ from ensweep.data.options import DATA_KEYS, parse_value
 from ensweep.errors import EnsweepError, EnsweepWarning
 from ensweep.samplers.checks import require_choice
 from ensweep.sweep.console import say
-from ensweep.sweep.files import writing
+from ensweep.sweep.files import write_whole, writing
 from ensweep.sweep.options import DEFAULT_OUT
 from ensweep.sweep.text import folder_name
 from ensweep.sweep.trial import digest
@@ -121,6 +121,7 @@ def _write_tables(folder: Path, result: Result, formats: list[str]) -> list[str]
 
 def _write_pictures(folder: Path, result: Result) -> list[str]:
     from ensweep.report import recording_figures as draw
+    from ensweep.report.style import render_all
 
     recording = result.recording
     figures = {
@@ -132,6 +133,6 @@ def _write_pictures(folder: Path, result: Result) -> list[str]:
         if not result.groups["background"].all():
             figures["rates"] = draw.ensemble_rates_figure(recording, result)
     for name, figure in figures.items():
-        for file_format in ("png", "pdf"):
-            exports.write_figure(folder / f"{name}.{file_format}", figure)
+        for suffix, content in render_all(figure).items():
+            write_whole(folder / f"{name}.{suffix}", content)
     return [f"{name}.png" for name in figures]

@@ -10,14 +10,13 @@ from ensweep.errors import EnsweepWarning
 from ensweep.report.design import Design
 from ensweep.report.measures import number
 from ensweep.report.sections import Section, finished_sections
-from ensweep.report.style import render
+from ensweep.report.style import FORMATS, render_all
 from ensweep.report.tables import failures_table
 from ensweep.report.templating import fill
 from ensweep.sweep.files import write_whole
 from ensweep.sweep.stored import StoredSweep, open_sweep
 
 FIGURES = "figures"
-_FORMATS = ("png", "pdf")
 # The figures of the last report, so that the next removes those and none of the user's.
 _INDEX = ".drawn"
 
@@ -70,25 +69,21 @@ def _drawn(section: Section, folder: Path) -> dict[str, Any]:
     if section.draw is None:
         return shown | {"png": None}
     try:
-        figure = section.draw()
-        png = render(figure, "png")
-        # Laying a figure out is half the work of saving it, and once is enough.
-        figure.set_layout_engine(None)
-        pdf = render(figure, "pdf")
+        rendered = render_all(section.draw())
     except Exception as error:
         # One figure must not cost the user the rest of the report.
         problem = f"could not be drawn ({type(error).__name__}: {' '.join(str(error).split())})"
         warnings.warn(f"the figure '{section.title}' {problem}", EnsweepWarning, stacklevel=2)
         return shown | {"png": None, "text": f"This figure {problem}."}
-    for suffix, content in zip(_FORMATS, (png, pdf), strict=True):
+    for suffix, content in rendered.items():
         write_whole(folder / f"{section.slug}.{suffix}", content)
-    return shown | {"png": png}
+    return shown | {"png": rendered["png"]}
 
 
 def _remove_stale_figures(folder: Path, current: list[str]) -> None:
     with contextlib.suppress(OSError, UnicodeError):
         stale = set((folder / _INDEX).read_text().split()) - set(current)
         for path in folder.iterdir():
-            if path.stem in stale and path.suffix[1:] in _FORMATS:
+            if path.stem in stale and path.suffix[1:] in FORMATS:
                 path.unlink()
     write_whole(folder / _INDEX, "\n".join(current).encode())

@@ -1,9 +1,6 @@
 """Pictures of one recording and the ensembles found in it."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,6 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ensweep.analysis.inference import Inference, ensembles_of
 from ensweep.data.recording import Recording, unpack_rows
 from ensweep.errors import EnsweepError
 from ensweep.kernels.state import count_spikes
@@ -24,9 +22,6 @@ from ensweep.report.style import (
     house_style,
     new_figure,
 )
-
-if TYPE_CHECKING:
-    from ensweep.analysis.inference import Inference
 
 _MAX_ROWS, _MAX_COLUMNS = 512, 640
 _MAX_NAMED_ENSEMBLES = 25
@@ -57,7 +52,7 @@ def sorted_raster(recording: Recording, inference: Inference) -> Figure:
 @house_style()
 def activity_figure(recording: Recording, inference: Inference) -> Figure:
     """The probability that each ensemble is on in each frame, beside the ensembles' sizes."""
-    ensembles = _ensemble_labels(inference)
+    ensembles = ensembles_of(inference)
     figure = new_figure(min(1.6 + 0.2 * len(ensembles), 6.0))
     if not len(ensembles):
         figure.text(0.5, 0.5, "No ensemble was found: no group of neurons fires together.", ha="center")
@@ -111,7 +106,7 @@ def threshold_figure(recording: Recording) -> Figure:
 @house_style()
 def ensemble_rates_figure(recording: Recording, inference: Inference) -> Figure:
     """The largest ensembles: each member's rate with their mean, above the members' binary activity."""
-    ensembles = _ensemble_labels(inference)[:_MAX_RATE_PANELS]
+    ensembles = ensembles_of(inference)[:_MAX_RATE_PANELS]
     if recording.rates is None or not len(ensembles):
         raise EnsweepError("this figure needs a recording that kept its rates, and at least one ensemble")
     n_columns = min(3, len(ensembles))
@@ -212,10 +207,6 @@ def _name_bands(axes: Axes, labels: np.ndarray, background: np.ndarray) -> None:
         axes.text(1.012, first + (size - 1) / 2, name, transform=at, va="center", fontsize=8, color=MUTED)
         if first:
             axes.axhline(first - 0.5, color=MUTED, linewidth=0.4, alpha=0.6)
-
-
-def _ensemble_labels(inference: Inference) -> np.ndarray:
-    return np.flatnonzero(~inference.groups["background"].astype(bool))
 
 
 def _time_axis(recording: Recording) -> tuple[float, float, str]:

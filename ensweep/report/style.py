@@ -18,6 +18,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from ensweep.sweep.text import printable
 
+FORMATS = ("png", "pdf")
 WIDTH = 11.0
 INK = "#22262b"
 MUTED = "#69717b"
@@ -107,6 +108,14 @@ def render(figure: Figure, file_format: str) -> bytes:
     else:
         figure.savefig(buffer, format="png", dpi=figure.dpi, pil_kwargs={"compress_level": 3})
     return buffer.getvalue()
+
+
+def render_all(figure: Figure) -> dict[str, bytes]:
+    """The figure in each of FORMATS. Its layout is fixed from then on."""
+    png = render(figure, "png")
+    # Laying a figure out is half the work of saving it, and once is enough.
+    figure.set_layout_engine(None)
+    return {"png": png, "pdf": render(figure, "pdf")}
 
 
 def series_style(index: int) -> dict[str, Any]:
