@@ -46,6 +46,14 @@ def wait_for(condition, seconds=180):
     return value
 
 
+def can_run(wrapper, folder):
+    """Whether this machine has the tools and the rights for a wrapper, such as unshare."""
+    return (
+        shutil.which(wrapper[0])
+        and not subprocess.run([*wrapper, "true"], cwd=folder, check=False).returncode
+    )
+
+
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as server:
         return server.getsockname()[1]

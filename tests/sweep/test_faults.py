@@ -4,7 +4,6 @@ import os
 import shlex
 import shutil
 import signal
-import subprocess
 
 import pytest
 
@@ -16,6 +15,7 @@ from tests.sweep.harness import (
     SMALL_DATA,
     assert_same,
     assert_whole,
+    can_run,
     client_of,
     csv_rows,
     logged_runs,
@@ -152,7 +152,7 @@ def test_a_long_trial_resumes_from_its_checkpoint_bit_for_bit(lab):
 
 
 def test_a_full_disk_gets_a_clear_message(lab):
-    if not shutil.which("unshare") or subprocess.run(["unshare", "-rm", "true"], check=False).returncode:
+    if not can_run(["unshare", "-rm"], lab.folder):
         pytest.skip("a small disk needs a mount namespace")
     # The database is on another disk, so that it is a trial's file that does not fit.
     database = lab.folder / "elsewhere.db"

@@ -1,14 +1,12 @@
 """The Ray that a sweep starts by itself is a guest in the user's process and home."""
 
 import os
-import shutil
-import subprocess
 import sys
 
 import pytest
 
 from ensweep.kernels.cache import cache_root
-from tests.sweep.harness import SMALL
+from tests.sweep.harness import SMALL, can_run
 
 TWO_SWEEPS = """
 import sys, time
@@ -31,7 +29,7 @@ UNTRACKED = [*SMALL, "tracking.enabled=false", "ray.workers=1"]
 
 
 def test_a_script_in_a_container_with_no_home_outlives_each_ray(lab):
-    if not shutil.which("unshare") or subprocess.run([*CONTAINED, "true"], check=False).returncode:
+    if not can_run(CONTAINED, lab.folder):
         pytest.skip("this needs a process namespace")
     homeless = {"HOME": os.devnull, "ENSWEEP_CACHE_DIR": str(cache_root())}
     output = lab.spawn(*CONTAINED, sys.executable, "-c", TWO_SWEEPS, *UNTRACKED, **homeless).ends()

@@ -7,12 +7,11 @@ import ipaddress
 import re
 import shlex
 import shutil
-import subprocess
 import sys
 
 import pytest
 
-from tests.sweep.harness import ENSWEEP, SMALL
+from tests.sweep.harness import ENSWEEP, SMALL, can_run
 
 ISOLATED = ["unshare", "-rn", "sh", "-c", 'ip link set lo up && exec "$@"', "-"]
 STRACE = [
@@ -46,8 +45,7 @@ def addresses(trace):
 
 
 def test_a_local_sweep_and_its_ui_stay_on_loopback(lab):
-    tools = all(map(shutil.which, ("strace", "unshare", "ip")))
-    if not tools or subprocess.run([*ISOLATED, *STRACE, "true"], cwd=lab.folder, check=False).returncode:
+    if not can_run([*ISOLATED, *STRACE], lab.folder):
         pytest.skip("this needs strace, iproute2 and a network namespace")
     shutil.rmtree(lab.out)
     # MLflow keeps quiet by itself when it sees that it is being tested.
