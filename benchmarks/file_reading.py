@@ -22,7 +22,7 @@ import numpy as np
 from scipy import sparse
 
 from ensweep.data.loading import load
-from ensweep.data.simulation import simulate
+from ensweep.data.simulation.paper_model import simulate
 
 N_FRAMES = 50_000
 USUAL_NEURONS = 1000

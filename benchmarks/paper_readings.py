@@ -14,13 +14,13 @@ from common import print_table
 from reading_rules import CHOICES, Reading, run_reading
 
 import ensweep
-from ensweep.kernels.activity import scatter_omega
-from ensweep.kernels.birth import new_scratch
-from ensweep.kernels.random import new_generator
-from ensweep.kernels.state import TRACE, new_model, with_room
-from ensweep.samplers.contract import hyperparameters, state_with_labels, uniform_labels
-from ensweep.samplers.priors import PRIORS
-from ensweep.samplers.schedules import schedule
+from ensweep.methods.annealed.kernels.birth import new_scratch
+from ensweep.methods.annealed.schedules import schedule
+from ensweep.methods.mcmc.kernels.activity import scatter_omega
+from ensweep.methods.mcmc.kernels.random import new_generator
+from ensweep.methods.mcmc.kernels.state import TRACE, new_model, with_room
+from ensweep.methods.mcmc.priors import PRIORS
+from ensweep.methods.mcmc.sampler import hyperparameters, state_with_labels, uniform_labels
 
 # Schedule, τ, q0 / N, steps and seeds.
 CASES = {

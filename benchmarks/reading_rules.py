@@ -8,15 +8,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ensweep.kernels.activity import update_activity
-from ensweep.kernels.annealed import _learn
-from ensweep.kernels.birth import NEW, Scratch, count_heads, draw_newborn_omega, log_birth_ratio
-from ensweep.kernels.evidence import lambda_posterior, log_beta, log_fit, neuron_counts, posterior_without
-from ensweep.kernels.groups import close_empty_groups, live_count, move, open_group
-from ensweep.kernels.jit import kernel, routine
-from ensweep.kernels.random import below, other_than, uniform
-from ensweep.kernels.state import Model, State
-from ensweep.kernels.trace import begin_step, end_step
+from ensweep.methods.annealed.kernels.annealed_step import _learn
+from ensweep.methods.annealed.kernels.birth import (
+    NEW,
+    Scratch,
+    count_heads,
+    draw_newborn_omega,
+    log_birth_ratio,
+)
+from ensweep.methods.mcmc.kernels.activity import update_activity
+from ensweep.methods.mcmc.kernels.evidence import (
+    lambda_posterior,
+    log_beta,
+    log_fit,
+    neuron_counts,
+    posterior_without,
+)
+from ensweep.methods.mcmc.kernels.groups import close_empty_groups, live_count, move, open_group
+from ensweep.methods.mcmc.kernels.jit import kernel, routine
+from ensweep.methods.mcmc.kernels.random import below, other_than, uniform
+from ensweep.methods.mcmc.kernels.state import Model, State
+from ensweep.methods.mcmc.kernels.trace import begin_step, end_step
 
 CHOICES = {
     "destination": ("by its size", "as printed: all alike", "all alike, and new with q/(q+N-1)"),

@@ -1,4 +1,4 @@
-# The keys, their types and their defaults are the dataclasses that ensweep/sweep/grid/schema.py registers.
+# The keys, their types and their defaults are the dataclasses that ensweep/sweeping/grid/schema.py registers.
 defaults:
   - ensweep_root
   - data: synthetic

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ensweep.errors import EnsweepError, EnsweepWarning
+from ensweep.support.errors import EnsweepError, EnsweepWarning
 from ensweep.version import __version__
 
 if TYPE_CHECKING:
@@ -12,12 +12,8 @@ if TYPE_CHECKING:
     from ensweep.api.sweeping import sweep
     from ensweep.data.loading import load
     from ensweep.data.recording import Recording
-    from ensweep.data.simulation import simulate
-    from ensweep.sweep.stored import open_sweep
-else:
-    # The package `ensweep.sweep` claims that name when it is first imported. Let it, and take the name back.
-    import_module("ensweep.sweep")
-    del globals()["sweep"]
+    from ensweep.data.simulation.paper_model import simulate
+    from ensweep.sweeping.stored import open_sweep
 
 __all__ = [
     "EnsweepError",
@@ -40,8 +36,8 @@ _HOMES = {
     "fit": "api.fitting",
     "load": "data.loading",
     "load_result": "api.result",
-    "open_sweep": "sweep.stored",
-    "simulate": "data.simulation",
+    "open_sweep": "sweeping.stored",
+    "simulate": "data.simulation.paper_model",
     "sweep": "api.sweeping",
 }
 

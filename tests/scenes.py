@@ -8,10 +8,10 @@ import numba
 import numpy as np
 
 from ensweep.data.recording import pack_rows, unpack_rows
-from ensweep.kernels.groups import recount
-from ensweep.kernels.random import new_generator
-from ensweep.kernels.state import Hyper, new_model
-from ensweep.samplers.contract import state_with_labels
+from ensweep.methods.mcmc.kernels.groups import recount
+from ensweep.methods.mcmc.kernels.random import new_generator
+from ensweep.methods.mcmc.kernels.state import Hyper, new_model
+from ensweep.methods.mcmc.sampler import state_with_labels
 
 # No two values are alike, so that none can stand in for another unnoticed.
 PRIOR = Hyper(1.5, 4.0, 1.2, 5.0, 7.0, 2.0, 1.3, 3.0)

@@ -3,7 +3,7 @@
 from concurrent.futures import ProcessPoolExecutor
 
 from ensweep.analysis.run import warm_up
-from ensweep.samplers.settings import SETTINGS
+from ensweep.methods.settings import SETTINGS
 
 if __name__ == "__main__":
     print("Compiling the samplers: up to a minute.", flush=True)

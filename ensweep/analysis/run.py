@@ -7,17 +7,17 @@ from typing import Protocol
 
 import numpy as np
 
-from ensweep.analysis.inference import Inference
-from ensweep.analysis.scores import held_out_frames, heldout_score, with_frames
-from ensweep.analysis.silence import Silence
+from ensweep.analysis.scores import activity_f1, held_out_frames, heldout_score, with_frames
 from ensweep.data.recording import Recording
-from ensweep.errors import EnsweepError
-from ensweep.kernels.state import new_model
-from ensweep.samplers.checks import require_whole
-from ensweep.samplers.contract import hyperparameters
-from ensweep.samplers.nesting import Arrays, nest, unnest
-from ensweep.samplers.priors import PRIORS, Prior
-from ensweep.samplers.settings import SETTINGS, AnnealedSettings, SequentialSettings, Settings
+from ensweep.methods.inference import Inference
+from ensweep.methods.mcmc.kernels.state import new_model
+from ensweep.methods.mcmc.priors import PRIORS, Prior
+from ensweep.methods.mcmc.sampler import hyperparameters
+from ensweep.methods.settings import SETTINGS, AnnealedSettings, SequentialSettings, Settings
+from ensweep.methods.silence import Silence
+from ensweep.support.checks import require_whole
+from ensweep.support.errors import EnsweepError
+from ensweep.support.nesting import Arrays, nest, unnest
 
 CHECKPOINT_VERSION = 1
 
@@ -45,16 +45,16 @@ def _procedure(recording: Recording, settings: Settings, prior: Prior, seed: int
     # Each import loads or compiles kernels, so a run pays for its own sampler only.
     model = new_model(recording.bits, recording.n_frames, hyperparameters(prior), recording.labels)
     if isinstance(settings, AnnealedSettings):
-        from ensweep.analysis.single_chain import SingleChain
-        from ensweep.samplers.annealed import Annealed
+        from ensweep.methods.annealed.annealed_sampler import Annealed
+        from ensweep.methods.mcmc.single_chain import SingleChain
 
         return SingleChain(model, Annealed(settings), settings, seed)
     if isinstance(settings, SequentialSettings):
-        from ensweep.analysis.single_chain import SingleChain
-        from ensweep.samplers.sequential import Sequential
+        from ensweep.methods.mcmc.single_chain import SingleChain
+        from ensweep.methods.sequential.sequential_sampler import Sequential
 
         return SingleChain(model, Sequential(settings), settings, seed)
-    from ensweep.analysis.population import Population
+    from ensweep.methods.split_merge.population import Population
 
     return Population(model, settings, seed, threads)
 
@@ -129,6 +129,7 @@ class Run:
         """The result; of a run that is not done, what there is so far."""
         recording = self._recordings[0]
         inference = self._procedures[0].finish(recording)
+        inference.activity_f1 = activity_f1(recording, inference)
         if len(self._procedures) > 1 and self._procedures[1].progress >= 1:
             training = self._recordings[1]
             fitted = self._procedures[1].finish(training)

@@ -4,11 +4,10 @@ import dataclasses
 
 import numpy as np
 
-from ensweep.analysis.agreement import overlaps
-from ensweep.analysis.inference import Inference
-from ensweep.data.recording import Recording, count_firing, select_bits
-from ensweep.kernels.state import count_spikes
-from ensweep.samplers.checks import require_share
+from ensweep.data.recording import Recording, count_firing, count_spikes, select_bits
+from ensweep.methods.inference import Inference
+from ensweep.methods.partitions import overlaps
+from ensweep.support.checks import require_share
 
 # Neighbouring frames are alike, so frames are held out in runs.
 HELD_OUT_RUNS = 10

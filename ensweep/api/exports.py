@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ensweep.analysis.agreement import compact
-from ensweep.analysis.inference import Inference, ensembles_of
 from ensweep.data.recording import Recording
-from ensweep.errors import EnsweepError
-from ensweep.sweep.files import FORMAT_VERSION, replacing, write_rows, write_whole
-from ensweep.sweep.text import cell
+from ensweep.methods.inference import Inference, ensembles_of
+from ensweep.methods.partitions import compact
+from ensweep.support.errors import EnsweepError
+from ensweep.support.files import FORMAT_VERSION, replacing, write_rows, write_whole
+from ensweep.support.text import cell
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -16,9 +16,9 @@ from ensweep.api.request import FitRequest
 from ensweep.api.result import Result
 from ensweep.data.loading import load
 from ensweep.data.recording import Recording
-from ensweep.errors import EnsweepWarning
-from ensweep.sweep.console import meter, say_later
-from ensweep.sweep.text import duration
+from ensweep.support.console import meter, say_later
+from ensweep.support.errors import EnsweepWarning
+from ensweep.support.text import duration
 
 SLICE_SECONDS = 0.2
 # Loading compiled code takes less than this; compiling takes more.

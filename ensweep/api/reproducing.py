@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from ensweep.errors import EnsweepError
+from ensweep.support.errors import EnsweepError
 
 if TYPE_CHECKING:
-    from ensweep.report.reproduction import Reproduction
+    from ensweep.report.paper.reproduction import Reproduction
 
 # The user's recording goes first, so that a fault in it shows at once.
 SWEEPS = ("real", "annealing", "baseline", "tau", "ablation", "noise", "imbalance", "scaling")
@@ -128,7 +128,7 @@ def reproduce(arguments: Sequence[str] = (), announce: Callable[[str], None] = p
     request = Request.parse(arguments)
 
     from ensweep.api.sweeping import Session
-    from ensweep.report.reproduction import write_reproduction
+    from ensweep.report.paper.reproduction import write_reproduction
 
     names = request.sweeps()
     sweeps = {}

@@ -5,10 +5,10 @@ from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, Self
 
 from ensweep.data.options import DATA_KEYS
-from ensweep.errors import EnsweepError
-from ensweep.samplers.checks import require_choice, require_share, require_whole
-from ensweep.samplers.priors import PRIORS, Prior
-from ensweep.samplers.settings import SETTINGS, Settings
+from ensweep.methods.mcmc.priors import PRIORS, Prior
+from ensweep.methods.settings import SETTINGS, Settings
+from ensweep.support.checks import require_choice, require_share, require_whole
+from ensweep.support.errors import EnsweepError
 
 PRIOR_KEYS = frozenset(each.name for each in fields(Prior))
 SAMPLER_KEYS = {name: frozenset(each.name for each in fields(kind)) for name, kind in SETTINGS.items()}

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ensweep.analysis.inference import Inference
 from ensweep.api import exports
 from ensweep.api.summary import headline, summary_lines
 from ensweep.data.recording import Recording
-from ensweep.errors import EnsweepError
-from ensweep.samplers.nesting import nest, unnest
-from ensweep.sweep.files import DamagedFile, pack_archive, read_archive, write_whole
+from ensweep.methods.inference import Inference
+from ensweep.support.errors import EnsweepError
+from ensweep.support.files import DamagedFile, pack_archive, read_archive, write_whole
+from ensweep.support.nesting import nest, unnest
 from ensweep.version import __version__
 
 if TYPE_CHECKING:

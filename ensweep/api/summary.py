@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ensweep.analysis.inference import Inference, ensembles_of
-from ensweep.sweep.text import aligned, counted
+from ensweep.methods.inference import Inference, ensembles_of
+from ensweep.support.text import aligned, counted
 
 MOST_ROWS = 12
 

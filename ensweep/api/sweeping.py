@@ -8,21 +8,21 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from ensweep.errors import EnsweepError, EnsweepWarning
-from ensweep.sweep.console import meter, say
-from ensweep.sweep.files import writing
-from ensweep.sweep.journal import Journal
-from ensweep.sweep.options import DEFAULT_OUT
-from ensweep.sweep.plan import Job
-from ensweep.sweep.running.cluster import refuse_vanishing
-from ensweep.sweep.running.fleet import Fleet
-from ensweep.sweep.running.scheduler import Scheduler
-from ensweep.sweep.stored import RESULTS_FILE, StoredSweep
-from ensweep.sweep.summary import Summary, recording_lines, trial_list
-from ensweep.sweep.text import cause_of, counted
-from ensweep.sweep.tracking.target import tracking_uri
-from ensweep.sweep.tracking.tracker import Tracker
-from ensweep.sweep.trial import Trial
+from ensweep.support.console import meter, say
+from ensweep.support.errors import EnsweepError, EnsweepWarning
+from ensweep.support.files import writing
+from ensweep.support.text import cause_of, counted
+from ensweep.sweeping.journal import Journal
+from ensweep.sweeping.options import DEFAULT_OUT
+from ensweep.sweeping.plan import Job
+from ensweep.sweeping.running.cluster import refuse_vanishing
+from ensweep.sweeping.running.fleet import Fleet
+from ensweep.sweeping.running.scheduler import Scheduler
+from ensweep.sweeping.stored import RESULTS_FILE, StoredSweep
+from ensweep.sweeping.summary import Summary, recording_lines, trial_list
+from ensweep.sweeping.tracking.target import tracking_uri
+from ensweep.sweeping.tracking.tracker import Tracker
+from ensweep.sweeping.trial import Trial
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,7 +58,7 @@ class Session:
 
     def run(self, overrides: Sequence[str], *, last: bool = False) -> StoredSweep:
         """With `last`, the actors are let go as soon as the trials are done."""
-        from ensweep.sweep.grid.app import launch
+        from ensweep.sweeping.grid.app import launch
 
         arguments = shlex.split(overrides) if isinstance(overrides, str) else list(overrides)
         if not all(isinstance(argument, str) for argument in arguments):

@@ -16,13 +16,12 @@ from ensweep.cli.keys import file_options, split_keys
 from ensweep.cli.parser import Parser
 from ensweep.data.loading import Loader
 from ensweep.data.options import DATA_KEYS, parse_value
-from ensweep.errors import EnsweepError, EnsweepWarning
-from ensweep.samplers.checks import require_choice
-from ensweep.sweep.console import say
-from ensweep.sweep.files import write_whole, writing
-from ensweep.sweep.options import DEFAULT_OUT
-from ensweep.sweep.text import folder_name
-from ensweep.sweep.trial import digest
+from ensweep.support.checks import require_choice
+from ensweep.support.console import say
+from ensweep.support.errors import EnsweepError, EnsweepWarning
+from ensweep.support.files import write_whole, writing
+from ensweep.support.text import digest, folder_name
+from ensweep.sweeping.options import DEFAULT_OUT
 
 EXPORTS = ("mat", "bine")
 _GROUPS = {"data": DATA_KEYS, "sampler": frozenset().union(*SAMPLER_KEYS.values()), "prior": PRIOR_KEYS}

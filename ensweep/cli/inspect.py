@@ -12,7 +12,7 @@ from ensweep.data.options import FileOptions
 from ensweep.data.readers.files import find_inputs
 from ensweep.data.recording import Recording
 from ensweep.data.sources import AmbiguousInput, Source, listing
-from ensweep.errors import EnsweepWarning
+from ensweep.support.errors import EnsweepWarning
 
 _FILES_SHOWN, _VARIABLES_SHOWN = 3, 40
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from ensweep.data.options import AlmOptions, FileOptions, parse_keys
-from ensweep.errors import EnsweepError
+from ensweep.support.errors import EnsweepError
 
 _PRESETS = {"file": FileOptions, "alm": AlmOptions}
 

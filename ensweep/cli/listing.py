@@ -1,9 +1,9 @@
 """`ensweep list`: the sweeps that ship with ensweep."""
 
 from ensweep.cli.parser import Parser
-from ensweep.sweep.console import say
-from ensweep.sweep.grid.sweep_file import bundled_sweeps, read_sweep_file
-from ensweep.sweep.text import aligned
+from ensweep.support.console import say
+from ensweep.support.text import aligned
+from ensweep.sweeping.grid.sweep_file import bundled_sweeps, read_sweep_file
 
 
 def main(argv: list[str]) -> int:

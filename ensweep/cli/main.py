@@ -8,8 +8,8 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from ensweep.errors import EnsweepError, EnsweepWarning
-from ensweep.sweep.text import printable
+from ensweep.support.errors import EnsweepError, EnsweepWarning
+from ensweep.support.text import printable
 from ensweep.version import __version__
 
 MODULES = {name: name for name in ("fit", "inspect", "status", "report", "sync", "ui", "reproduce")} | {

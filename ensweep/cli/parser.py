@@ -3,7 +3,7 @@
 import argparse
 from typing import NoReturn
 
-from ensweep.errors import EnsweepError
+from ensweep.support.errors import EnsweepError
 
 
 class Parser(argparse.ArgumentParser):

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from ensweep.cli.parser import Parser
-from ensweep.sweep.options import DEFAULT_OUT
-from ensweep.sweep.plan import sweep_folders
-from ensweep.sweep.text import printable
+from ensweep.support.text import printable
+from ensweep.sweeping.options import DEFAULT_OUT
+from ensweep.sweeping.plan import sweep_folders
 
 
 def main(argv: list[str]) -> int:

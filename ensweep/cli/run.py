@@ -49,7 +49,7 @@ def main(argv: list[str]) -> int:
     parser.add_argument("--package", "-p")
     given = parser.parse_intermixed_args(argv)
     if given.help or given.cfg:
-        from ensweep.sweep.grid.app import config_text
+        from ensweep.sweeping.grid.app import config_text
 
         config = config_text(given.overrides, given.cfg or "job", given.package, given.resolve)
         print(_help(config) if given.help else config, end="")
@@ -62,7 +62,7 @@ def main(argv: list[str]) -> int:
 def _help(config: str) -> str:
     from textwrap import indent
 
-    from ensweep.sweep.grid.schema import CHOICES
+    from ensweep.sweeping.grid.schema import CHOICES
 
     groups = "\n".join(f"  {group}: {', '.join(choices)}" for group, choices in CHOICES.items())
     return HELP.format(groups=groups, config=indent(config, "  "))

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ensweep.cli.parser import Parser
-from ensweep.sweep.console import say
-from ensweep.sweep.journal import FINISHED, Journal
-from ensweep.sweep.options import DEFAULT_OUT
-from ensweep.sweep.plan import Plan, sweep_folders
-from ensweep.sweep.text import counted
-from ensweep.sweep.trial import Trial
+from ensweep.support.console import say
+from ensweep.support.text import counted
+from ensweep.sweeping.journal import FINISHED, Journal
+from ensweep.sweeping.options import DEFAULT_OUT
+from ensweep.sweeping.plan import Plan, sweep_folders
+from ensweep.sweeping.trial import Trial
 
 MOST_CAUSES = 20
 

@@ -5,15 +5,15 @@ from pathlib import Path
 
 from ensweep.cli.parser import Parser
 from ensweep.cli.stopping import until_stopped
-from ensweep.errors import EnsweepError
-from ensweep.sweep.console import say
-from ensweep.sweep.journal import Journal
-from ensweep.sweep.options import DEFAULT_OUT, TrackingOptions
-from ensweep.sweep.plan import Plan, sweep_folders
-from ensweep.sweep.stored import StoredSweep
-from ensweep.sweep.text import HIDDEN, counted
-from ensweep.sweep.tracking.target import tracking_uri
-from ensweep.sweep.tracking.tracker import Tracker
+from ensweep.support.console import say
+from ensweep.support.errors import EnsweepError
+from ensweep.support.text import HIDDEN, counted
+from ensweep.sweeping.journal import Journal
+from ensweep.sweeping.options import DEFAULT_OUT, TrackingOptions
+from ensweep.sweeping.plan import Plan, sweep_folders
+from ensweep.sweeping.stored import StoredSweep
+from ensweep.sweeping.tracking.target import tracking_uri
+from ensweep.sweeping.tracking.tracker import Tracker
 
 
 def main(argv: list[str]) -> int:

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from ensweep.cli.parser import Parser
-from ensweep.sweep.options import DEFAULT_OUT
-from ensweep.sweep.tracking.server import serve
+from ensweep.sweeping.options import DEFAULT_OUT
+from ensweep.sweeping.tracking.server import serve
 
 
 def main(argv: list[str]) -> int:

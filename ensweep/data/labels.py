@@ -15,7 +15,7 @@ from ensweep.data.readers.files import open_binary
 from ensweep.data.readers.label_text import as_numbers_or_names, parse_labels
 from ensweep.data.recording import plain_ids
 from ensweep.data.sources import AmbiguousInput, is_binary, is_whole, listing
-from ensweep.errors import EnsweepError
+from ensweep.support.errors import EnsweepError
 
 
 @dataclass

@@ -1,6 +1,6 @@
 """The largest recording that ensweep takes on."""
 
-from ensweep.errors import EnsweepError
+from ensweep.support.errors import EnsweepError
 
 MAX_CELLS = 2 * 10**10
 MAX_FRAMES = 5 * 10**7

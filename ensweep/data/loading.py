@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from ensweep.data.filters import filter_activity
 from ensweep.data.labels import as_truth, labels_for, read_truth, truth_in
 from ensweep.data.options import FileOptions, check_key_names
-from ensweep.data.pooling import Pooled, preprocess
+from ensweep.data.preprocessing.filters import filter_activity
+from ensweep.data.preprocessing.pooling import Pooled, preprocess
 from ensweep.data.progress import with_progress
 from ensweep.data.readers.contents import Contents, naming, reading
 from ensweep.data.readers.files import BINE_LABELS, BINE_RASTER, find_inputs, open_input
 from ensweep.data.readers.objects import as_source
 from ensweep.data.recording import Recording
 from ensweep.data.sources import Remarks, Source, listing
-from ensweep.errors import EnsweepError, EnsweepWarning
+from ensweep.support.errors import EnsweepError, EnsweepWarning
 
 _LONGEST_DESCRIPTION = 16
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ensweep.data.limits import check_size
-from ensweep.errors import EnsweepError
+from ensweep.support.errors import EnsweepError
 
 BINARIZERS = ("auto", "threshold", "zscore", "quantile", "kurtosis")
 KINDS = ("auto", "matrix", "spike_list", "spike_matrix")

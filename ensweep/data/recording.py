@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ensweep.errors import EnsweepError
-from ensweep.kernels.state import count_spikes
+from ensweep.support.errors import EnsweepError
 
 FORMAT_VERSION = 1
 BLOCK_CELLS = 1 << 20
@@ -42,6 +41,10 @@ def pack_rows(raster: ArrayLike) -> np.ndarray:
 def unpack_rows(bits: np.ndarray, n_frames: int) -> np.ndarray:
     as_bytes = np.ascontiguousarray(bits).view(np.uint8)
     return np.unpackbits(as_bytes, axis=-1, count=n_frames, bitorder="little")
+
+
+def count_spikes(bits: np.ndarray) -> np.ndarray:
+    return np.bitwise_count(bits).sum(axis=1, dtype=np.int64)
 
 
 def count_firing(bits: np.ndarray, n_frames: int, neurons: np.ndarray) -> np.ndarray:

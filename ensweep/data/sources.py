@@ -8,7 +8,7 @@ import numpy as np
 
 from ensweep.data.blocks import chunks
 from ensweep.data.recording import plain_ids
-from ensweep.errors import EnsweepError
+from ensweep.support.errors import EnsweepError
 
 
 class AmbiguousInput(EnsweepError):

@@ -10,8 +10,8 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ensweep.analysis.inference import Inference
-from ensweep.report.design import BAND
+from ensweep.methods.inference import Inference
+from ensweep.report.dimensions import BAND
 from ensweep.report.measures import ARI, LOG_JOINT
 from ensweep.report.style import (
     GROUP_COLOURS,

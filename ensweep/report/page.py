@@ -6,15 +6,15 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from ensweep.errors import EnsweepWarning
-from ensweep.report.design import Design
+from ensweep.report.dimensions import Design
 from ensweep.report.measures import number
 from ensweep.report.sections import Section, finished_sections
 from ensweep.report.style import FORMATS, render_all
-from ensweep.report.tables import failures_table
+from ensweep.report.sweep_tables import failures_table
 from ensweep.report.templating import fill
-from ensweep.sweep.files import write_whole
-from ensweep.sweep.stored import StoredSweep, open_sweep
+from ensweep.support.errors import EnsweepWarning
+from ensweep.support.files import write_whole
+from ensweep.sweeping.stored import StoredSweep, open_sweep
 
 FIGURES = "figures"
 # The figures of the last report, so that the next removes those and none of the user's.

@@ -8,10 +8,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ensweep.analysis.inference import Inference, ensembles_of
-from ensweep.data.recording import Recording, unpack_rows
-from ensweep.errors import EnsweepError
-from ensweep.kernels.state import count_spikes
+from ensweep.data.recording import Recording, count_spikes, unpack_rows
+from ensweep.methods.inference import Inference, ensembles_of
 from ensweep.report.style import (
     GROUP_COLOURS,
     INK,
@@ -22,6 +20,7 @@ from ensweep.report.style import (
     house_style,
     new_figure,
 )
+from ensweep.support.errors import EnsweepError
 
 _MAX_ROWS, _MAX_COLUMNS = 512, 640
 _MAX_NAMED_ENSEMBLES = 25

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ensweep.report.design import Design
+from ensweep.report.dimensions import Design
 from ensweep.report.measures import SECONDS, SECONDS_TO_ARI, Measure
 from ensweep.report.style import MUTED, fit_text, house_style, new_figure, plain_log_ticks, series_style
 

@@ -9,12 +9,12 @@ from functools import cache, partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from ensweep.analysis.inference import Inference
-from ensweep.errors import EnsweepError
-from ensweep.report import chain_figures, recording_figures, scaling, sweep_figures, tables
-from ensweep.report.design import Design, Dimension, short_key
+from ensweep.methods.inference import Inference
+from ensweep.report import chain_figures, recording_figures, scaling, sweep_figures, sweep_tables
+from ensweep.report.dimensions import Design, Dimension, short_key
 from ensweep.report.measures import ARI, value_text
-from ensweep.sweep.stored import StoredSweep
+from ensweep.support.errors import EnsweepError
+from ensweep.sweeping.stored import StoredSweep
 
 _MAX_LISTED_SETTINGS = 24
 _MAX_SERIES, _MAX_FACETS, _MAX_CURVE_FIGURES = 8, 4, 3
@@ -31,13 +31,15 @@ class Section:
     title: str
     text: str = ""
     draw: Callable[[], Figure] | None = None
-    table: tables.Table | None = None
+    table: sweep_tables.Table | None = None
 
 
 def comparison_sections(design: Design) -> Iterator[Section]:
     """All that the table alone can show."""
     n_settings = len(design.settings)
-    yield Section("best", "Best settings" if n_settings > 1 else "Result", table=tables.best_table(design))
+    yield Section(
+        "best", "Best settings" if n_settings > 1 else "Result", table=sweep_tables.best_table(design)
+    )
     on_one_line = (
         len(design.dimensions) == 1 and design.dimensions[0].numeric and design.dimensions[0].everywhere
     )
@@ -77,7 +79,9 @@ def trial_sections(stored: StoredSweep, design: Design) -> Iterator[Section]:
 
     traced = runs(_best_to_worst(ranking, _MAX_TRACED_SETTINGS))
     if design.score is not ARI:
-        yield Section("stability", "Ensembles and their stability", table=tables.stability_table(traced))
+        yield Section(
+            "stability", "Ensembles and their stability", table=sweep_tables.stability_table(traced)
+        )
     text = f"{_BAND_TEXT if design.n_seeds > 1 else ''} {_selection_text(len(traced), ranking)}"
     yield Section("traces", "Chains over steps", text, partial(chain_figures.traces_figure, traced))
 
@@ -124,7 +128,7 @@ def finished_sections(stored: StoredSweep, design: Design) -> Iterator[Section]:
     best = design.trials_of(design.ranking()[0])["trial_id"]
     first, last = stored.config(best.iloc[0]), stored.config(best.iloc[-1])
     config = first | ({"data.seed": "${seed}"} if first.get("data.seed") != last.get("data.seed") else {})
-    yield Section("setup", "What was run", table=tables.setup_table(design, config))
+    yield Section("setup", "What was run", table=sweep_tables.setup_table(design, config))
 
 
 def _scaling(design: Design) -> Iterator[Section]:
@@ -138,7 +142,7 @@ def _scaling(design: Design) -> Iterator[Section]:
         "Points are geometric means over seeds, and at a slope of 1 time grows in proportion to size. "
         f"A size is left out where most trials never reached the ARI. {_averaged_text(averaged)}"
     )
-    table = tables.slopes_table(design, size_keys, keys) if len(size_keys) > 1 else None
+    table = sweep_tables.slopes_table(design, size_keys, keys) if len(size_keys) > 1 else None
     yield Section("scaling", "Scaling", text, partial(scaling.scaling_figure, design, size_keys, keys), table)
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ensweep.analysis.agreement import adjusted_rand_index
-from ensweep.analysis.inference import Inference
+from ensweep.methods.inference import Inference
+from ensweep.methods.partitions import adjusted_rand_index
 
 # Each run is compared with this many others at most, which keeps the cost linear in the seeds.
 _MAX_PARTNERS = 10

@@ -16,7 +16,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from ensweep.sweep.text import printable
+from ensweep.support.text import printable
 
 FORMATS = ("png", "pdf")
 WIDTH = 11.0

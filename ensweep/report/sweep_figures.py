@@ -10,7 +10,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ensweep.report.design import Design, Dimension
+from ensweep.report.dimensions import Design, Dimension
 from ensweep.report.measures import ARI, COUNT, SECONDS, Measure, number, value_text
 from ensweep.report.style import (
     INK,

@@ -18,6 +18,6 @@ class EnsweepSweeper(Sweeper):
         self.task_function = task_function
 
     def sweep(self, arguments: list[str]) -> Any:
-        from ensweep.sweep.grid.expansion import expand
+        from ensweep.sweeping.grid.expansion import expand
 
         return self.task_function(expand(self.config_loader, arguments))

@@ -5,10 +5,10 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 import ensweep
-from ensweep.analysis.agreement import adjusted_rand_index
-from ensweep.analysis.consensus import consensus
-from ensweep.analysis.convergence import is_climbing
 from ensweep.analysis.scores import held_out_frames, heldout_score, with_frames
+from ensweep.methods.partitions import adjusted_rand_index
+from ensweep.methods.split_merge.consensus import consensus
+from ensweep.methods.split_merge.convergence import is_climbing
 from tests import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::ensweep.EnsweepWarning")

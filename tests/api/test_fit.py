@@ -10,7 +10,7 @@ from scipy.io import loadmat
 from sklearn.metrics import adjusted_rand_score
 
 import ensweep
-from ensweep.sweep.files import pack_archive, read_archive
+from ensweep.support.files import pack_archive, read_archive
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +31,7 @@ import sys, ensweep
 assert "numpy" not in sys.modules
 print(ensweep.fit(ensweep.simulate(40, 100, 2), progress=False))
 print({"ray", "mlflow", "hydra", "omegaconf", "matplotlib", "pandas", "arviz"} & set(sys.modules))
-import ensweep.sweep.store
+import ensweep.sweeping.store
 print(ensweep.sweep.__name__)
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)

@@ -9,7 +9,7 @@ import yaml
 
 from ensweep.cli.main import main
 from ensweep.version import __version__
-from tests.sweep.harness import ENSWEEP, SMALL
+from tests.sweeping.harness import ENSWEEP, SMALL
 
 
 @pytest.fixture(autouse=True)

@@ -13,7 +13,7 @@ from ensweep.data import blocks, progress
 from ensweep.data.loading import Loader, load
 from ensweep.data.options import FileOptions
 from ensweep.data.readers import hdf5
-from ensweep.errors import EnsweepError, EnsweepWarning
+from ensweep.support.errors import EnsweepError, EnsweepWarning
 from tests.data.writers import (
     add_calcium,
     as_text,

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ensweep.data import from_spikes
 from ensweep.data.loading import Loader, load
 from ensweep.data.options import AlmOptions
-from ensweep.errors import EnsweepError, EnsweepWarning
+from ensweep.data.preprocessing import from_spikes
+from ensweep.support.errors import EnsweepError, EnsweepWarning
 from tests.data.writers import new_nwb, quiet, random_raster, save_nwb, write_alm1
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", quiet)

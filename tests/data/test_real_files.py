@@ -6,7 +6,7 @@ from scipy.io import loadmat
 from ensweep.cli.inspect import main as inspect
 from ensweep.data.loading import Loader, load
 from ensweep.data.options import AlmOptions
-from ensweep.errors import EnsweepError
+from ensweep.support.errors import EnsweepError
 from tests.data.writers import quiet, random_raster
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", quiet)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from ensweep.data.recording import Recording, pack_rows, unpack_rows
-from ensweep.data.simulation import ensemble_sizes, simulate
-from ensweep.errors import EnsweepError
+from ensweep.data.simulation.paper_model import ensemble_sizes, simulate
+from ensweep.support.errors import EnsweepError
 from tests.data.writers import random_raster
 
 

@@ -6,7 +6,7 @@ import pytest
 from scipy.io import savemat
 
 from ensweep.data.loading import load
-from ensweep.errors import EnsweepError, EnsweepWarning
+from ensweep.support.errors import EnsweepError, EnsweepWarning
 from tests.data.writers import as_text, cell_array, quiet, random_raster
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", quiet)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.io import savemat
 
-from ensweep.errors import EnsweepWarning
+from ensweep.support.errors import EnsweepWarning
 
 quiet = f"ignore::{EnsweepWarning.__module__}.{EnsweepWarning.__name__}"
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ensweep.analysis.inference import Inference
-from ensweep.data.simulation import simulate
+from ensweep.data.simulation.paper_model import simulate
+from ensweep.methods.inference import Inference
 
 
 def inference_with(labels, n_frames, *, background=(), steps=20, ari=1.0):

@@ -5,8 +5,19 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from ensweep.report.claims import CLAIMS
-from ensweep.report.verdicts import Bar, Check, Claim, Runs, Verdict, amount, judge, races_won, ratio, share
+from ensweep.report.paper.claims import CLAIMS
+from ensweep.report.paper.verdicts import (
+    Bar,
+    Check,
+    Claim,
+    Runs,
+    Verdict,
+    amount,
+    judge,
+    races_won,
+    ratio,
+    share,
+)
 from tests.report.made_up import grid
 
 TAU, START, Q = "sampler.tau", "sampler.initial_ensembles", "sampler.q_alpha0"

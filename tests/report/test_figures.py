@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from ensweep.report.chain_figures import labels_figure, traces_figure
-from ensweep.report.design import Design
+from ensweep.report.dimensions import Design
 from ensweep.report.sections import comparison_sections
 from ensweep.report.stability import stability
 from tests.report.made_up import grid, inference_with

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from ensweep.cli.main import main
-from ensweep.errors import EnsweepError, EnsweepWarning
 from ensweep.report import recording_figures
 from ensweep.report.page import write_page
+from ensweep.support.errors import EnsweepError, EnsweepWarning
 from tests.report.made_up import MadeUpSweep, Page, grid, small_recording
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from ensweep.data.recording import Recording
-from ensweep.data.simulation import simulate
-from ensweep.errors import EnsweepError
+from ensweep.data.simulation.paper_model import simulate
 from ensweep.report.recording_figures import (
     activity_figure,
     ensemble_rates_figure,
@@ -17,6 +16,7 @@ from ensweep.report.recording_figures import (
     threshold_figure,
 )
 from ensweep.report.style import GROUP_COLOURS, SERIES_COLOURS, render
+from ensweep.support.errors import EnsweepError
 from tests.report.made_up import inference_with, small_recording
 
 

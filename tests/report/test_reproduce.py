@@ -7,10 +7,10 @@ import pytest
 from ensweep.api.reproducing import PRESETS, SWEEPS, Request
 from ensweep.api.sweeping import Session
 from ensweep.cli.main import main
-from ensweep.data.simulation import simulate
-from ensweep.report.claims import CLAIMS
-from ensweep.report.reproduction import write_reproduction
-from ensweep.sweep.bundled import bundled
+from ensweep.data.simulation.paper_model import simulate
+from ensweep.report.paper.claims import CLAIMS
+from ensweep.report.paper.reproduction import write_reproduction
+from ensweep.support.bundled import bundled
 from tests.report.made_up import Page
 
 SMALL_DATA = ["data.n_neurons=120", "data.n_frames=64"]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
-from ensweep.errors import EnsweepError
+from ensweep.support.errors import EnsweepError
 
 MAX_TEXT_BYTES = 4 * 10**9
 

@@ -13,7 +13,7 @@ from ensweep.data.limits import MAX_SPIKES, check_size
 from ensweep.data.readers import names
 from ensweep.data.readers.objects import as_source
 from ensweep.data.sources import AmbiguousInput, Matrix, Source, Spikes, listing
-from ensweep.errors import EnsweepError
+from ensweep.support.errors import EnsweepError
 
 
 @dataclass

@@ -10,7 +10,7 @@ from ensweep.data.readers.contents import Contents, Variable
 from ensweep.data.readers.numpy_files import open_npy, open_npz
 from ensweep.data.readers.text import open_text
 from ensweep.data.sources import AmbiguousInput, listing
-from ensweep.errors import EnsweepError
+from ensweep.support.errors import EnsweepError
 
 BINE_RASTER, BINE_LABELS = "binary_matrix.dat", "membership_orig.dat"
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"

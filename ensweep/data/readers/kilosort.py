@@ -9,7 +9,7 @@ from ensweep.data.readers.cells import read_lines
 from ensweep.data.readers.contents import Contents, Variable, reading
 from ensweep.data.readers.numpy_files import map_npy
 from ensweep.data.sources import Spikes, is_whole
-from ensweep.errors import EnsweepError
+from ensweep.support.errors import EnsweepError
 
 TIMES_FILE = "spike_times.npy"
 _CLUSTER_FILES = ("spike_clusters.npy", "spike_templates.npy")

@@ -10,7 +10,7 @@ from ensweep.data.readers import names
 from ensweep.data.readers.cells import Lines, is_value, number
 from ensweep.data.recording import plain_ids
 from ensweep.data.sources import listing
-from ensweep.errors import EnsweepError
+from ensweep.support.errors import EnsweepError
 
 Rows = list[tuple[int, list[str]]]
 """Line numbers, and the cells of those lines."""

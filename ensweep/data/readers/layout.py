@@ -10,7 +10,7 @@ from ensweep.data.readers import names
 from ensweep.data.readers.cells import Lines, is_value, number
 from ensweep.data.readers.tables import is_axis
 from ensweep.data.sources import Remarks, is_whole
-from ensweep.errors import EnsweepError
+from ensweep.support.errors import EnsweepError
 
 _SAMPLE_CHARACTERS = 200_000
 _LONGEST_PREAMBLE = 100

@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 
 from ensweep.data.readers.contents import Contents, Variable
-from ensweep.errors import EnsweepError
+from ensweep.support.errors import EnsweepError
 
 
 def map_npy(path: Path) -> np.ndarray:

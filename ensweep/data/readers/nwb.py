@@ -12,7 +12,7 @@ from ensweep.data.readers.contents import Contents, Variable
 from ensweep.data.readers.hdf5 import read_dataset, text_of
 from ensweep.data.recording import plain_ids
 from ensweep.data.sources import Matrix, Spikes, Trials
-from ensweep.errors import EnsweepError
+from ensweep.support.errors import EnsweepError
 
 _VERDICT_COLUMNS = ("quality", "group", "KSLabel", "label", "unit_quality")
 _GOOD_COLUMNS = ("is_good", "good_trial", "is_valid", "valid")

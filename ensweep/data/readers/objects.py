@@ -11,7 +11,7 @@ from ensweep.data.readers.table import Table
 from ensweep.data.readers.tables import interpret_table
 from ensweep.data.recording import Recording, plain_ids
 from ensweep.data.sources import Matrix, Source, Spikes, is_whole
-from ensweep.errors import EnsweepError
+from ensweep.support.errors import EnsweepError
 
 
 def as_source(value: Any, row_names: bool | None = None, kind: str = "auto") -> Source:

@@ -5,7 +5,7 @@ import numpy as np
 from ensweep.data.readers import names
 from ensweep.data.readers.table import Table, is_regular
 from ensweep.data.sources import AmbiguousInput, Spikes, is_binary, is_whole
-from ensweep.errors import EnsweepError
+from ensweep.support.errors import EnsweepError
 
 
 def as_spike_list(table: Table) -> Spikes | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ensweep.data.sources import Remarks
-from ensweep.errors import EnsweepError
+from ensweep.support.errors import EnsweepError
 
 
 @dataclass

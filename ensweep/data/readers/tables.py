@@ -10,7 +10,7 @@ from ensweep.data.readers.spike_lists import as_spike_list
 from ensweep.data.readers.table import Table, is_regular
 from ensweep.data.recording import plain_ids
 from ensweep.data.sources import Matrix, Remarks, Source, is_binary, is_whole, listing
-from ensweep.errors import EnsweepError
+from ensweep.support.errors import EnsweepError
 
 # So many values rise one after another by chance once in 40,000 times.
 CONVINCING_RISE = 8

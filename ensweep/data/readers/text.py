@@ -16,7 +16,7 @@ from ensweep.data.readers.table import Table
 from ensweep.data.readers.tables import interpret_table
 from ensweep.data.recording import row_blocks
 from ensweep.data.sources import is_binary
-from ensweep.errors import EnsweepError
+from ensweep.support.errors import EnsweepError
 
 _CELLS_A_BLOCK = 1 << 18
 

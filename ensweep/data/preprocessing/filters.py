@@ -1,0 +1,66 @@
+"""Leaves out neurons and frames: by the sorter's verdict, and as BINE's min_act and min_neur do."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ensweep.data.options import FileOptions
+from ensweep.data.recording import Recording, count_firing, count_spikes, select_bits
+from ensweep.data.sources import Remarks, listing
+from ensweep.support.errors import EnsweepError
+
+_GOOD = ("good", "excellent", "single", "su", "sua")
+
+
+def accepted_cells(quality: np.ndarray | None, n_neurons: int, options: FileOptions) -> np.ndarray:
+    if quality is None and options.cells == "good":
+        raise EnsweepError(
+            "data.cells=good needs a verdict on each neuron, and there is none: remove the key"
+        )
+    if quality is None or options.cells == "all":
+        return np.ones(n_neurons, dtype=bool)
+    if len(quality) != n_neurons:
+        raise EnsweepError(
+            f"there are verdicts (iscell) on {len(quality)} cells, but {n_neurons} traces: "
+            "export both again, or set data.cells=all"
+        )
+    verdicts = np.char.lower(np.char.strip(quality))
+    return np.isin(verdicts, _GOOD) if options.cells == "good" else verdicts != "noise"
+
+
+def no_cells_message(quality: np.ndarray | None) -> str:
+    verdicts = listing(() if quality is None else np.unique(quality))
+    return f"no neuron is accepted (their verdicts: {verdicts}): set data.cells=all"
+
+
+def filter_activity(recording: Recording, options: FileOptions, remarks: Remarks) -> Recording:
+    """Both bounds are strict, and neurons go first, so that BINE's values give BINE's matrix."""
+    if options.min_act is None and options.min_neur is None:
+        return recording
+    min_act, min_neur, n_frames = options.min_act or 0, options.min_neur or 0, recording.n_frames
+    neurons = np.flatnonzero(count_spikes(recording.bits) > min_act)
+    frames = np.flatnonzero(count_firing(recording.bits, n_frames, neurons) > min_neur)
+    if not len(frames):
+        raise EnsweepError(f"data.min_act={min_act} and data.min_neur={min_neur} leave nothing: lower them")
+    bits = select_bits(recording.bits, n_frames, neurons, frames)
+    still_active = bits.any(axis=1)
+    neurons = neurons[still_active]
+    remarks.facts.append(
+        f"min_act={min_act} and min_neur={min_neur} keep {len(neurons)} of {recording.n_neurons} neurons "
+        f"and {len(frames)} of {n_frames} frames"
+    )
+    return replace(
+        recording,
+        bits=bits[still_active],
+        n_frames=len(frames),
+        neuron_ids=recording.neuron_ids[neurons],
+        labels=_take(recording.labels, neurons),
+        thresholds=_take(recording.thresholds, neurons),
+        frame_times=_take(recording.frame_times, frames),
+        rates=_take(recording.rates, np.ix_(neurons, frames)),
+        activity=_take(recording.activity, (slice(None), frames)),
+    )
+
+
+def _take(array: np.ndarray | None, where: np.ndarray | tuple) -> np.ndarray | None:
+    return None if array is None else array[where]

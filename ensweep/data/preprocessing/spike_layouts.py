@@ -1,0 +1,156 @@
+"""Recognises the matrices that hold spike times and not frames."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ensweep.data.blocks import is_sparse
+from ensweep.data.options import FileOptions
+from ensweep.data.readers.tables import CONVINCING_RISE
+from ensweep.data.sources import AmbiguousInput, Matrix, Remarks, Spikes, is_binary, is_whole
+from ensweep.support.errors import EnsweepError
+
+_CORNER = 200
+_WIDEST_LIST = 5
+
+
+def recognise_spikes(matrix: Matrix, options: FileOptions) -> Matrix | Spikes:
+    if options.kind == "spike_list":
+        return _from_pairs(matrix)
+    if options.kind == "spike_matrix":
+        in_columns = matrix.rows_are_frames if options.transpose is None else options.transpose
+        return _from_padded(matrix, bool(in_columns))
+    if options.kind == "matrix" or is_sparse(matrix.values) or matrix.frame_times is not None:
+        return matrix
+    corner = np.asarray(matrix.values[:_CORNER, :_CORNER], dtype=np.float64)
+    is_thin = min(matrix.values.shape) <= _WIDEST_LIST
+    if matrix.quality is not None or is_binary(np.asarray(matrix.values) if is_thin else corner):
+        return matrix
+    timed = options.frame_rate is None and any((options.bin_width, options.sample_rate, options.time_unit))
+    if matrix.from_lists and timed and not _holds_pairs(matrix):
+        return _from_padded(matrix, False)
+    if _holds_pairs(matrix):
+        if timed or not is_whole(np.asarray(matrix.values)):
+            return _from_pairs(matrix)
+        if options.binarizes_by_default:
+            raise AmbiguousInput(
+                "two columns of whole numbers may be units and sample numbers, or counts: "
+                "set data.sample_rate (or data.time_unit) for spikes, or data.kind=matrix"
+            )
+        return matrix
+    return _padded_or_plain(matrix, corner, options, timed)
+
+
+def _padded_or_plain(
+    matrix: Matrix, corner: np.ndarray, options: FileOptions, timed: bool
+) -> Matrix | Spikes:
+    orientations = [False, True] if options.transpose is None else [bool(options.transpose)]
+    if matrix.rows_are_frames and options.transpose is None:
+        orientations = [True]
+    for in_columns in orientations:
+        if not _count_rises(corner.T if in_columns else corner):
+            continue
+        values = np.asarray(matrix.values, dtype=np.float64)
+        rises = _count_rises(values.T if in_columns else values)
+        padded = np.isnan(values).any()
+        if rises and (padded or timed or (matrix.from_lists and not is_whole(values))):
+            return _from_padded(matrix, in_columns)
+        if rises >= CONVINCING_RISE and options.binarizes_by_default:
+            raise AmbiguousInput(
+                f"the values of every {'column' if in_columns else 'row'} only rise, as spike times do: "
+                "set data.bin_width if they are, or data.kind=matrix"
+            )
+    if options.bin_width and timed and not options.sample_rate and options.missing == "error":
+        # Unsorted times are told by their padding alone.
+        absent = np.isnan(np.asarray(matrix.values)) if np.isnan(matrix.values[:, -1:]).any() else None
+        if absent is not None and not orientations[0] and np.all(absent[:, 1:] >= absent[:, :-1]):
+            return _from_padded(matrix, False)
+    if 2 < matrix.values.shape[1] <= _WIDEST_LIST and matrix.rows_are_frames is None and len(corner) >= 20:
+        whole = [is_whole(column) for column in corner.T]
+        if any(whole) and not all(whole) and options.transpose is None:
+            raise AmbiguousInput(
+                "the columns mix whole numbers and fractions, as in a list of spikes: "
+                "name two of them unit and time in a header, or set data.kind=matrix"
+            )
+    return matrix
+
+
+def _holds_pairs(matrix: Matrix) -> bool:
+    n_rows, n_columns = matrix.values.shape
+    if matrix.rows_are_frames is not None or not (n_columns == 2 or (n_rows == 2 and not matrix.from_lists)):
+        return False
+    first, second = _pair(matrix)
+    if n_columns == 2:
+        two_spikes_each = matrix.from_lists and bool(np.all(first < second))
+        return (is_whole(first) or is_whole(second)) and not two_spikes_each
+    # Two rows are more often two neurons. In a list, units repeat and times are fractions or large.
+    units, times = sorted((first, second), key=lambda row: len(np.unique(row)))
+    like_times = not is_whole(times) or (times.max() > 1000 and 2 * len(np.unique(times)) > n_columns)
+    like_units = is_whole(units) and not is_binary(units) and 1 < len(np.unique(units)) <= n_columns / 2
+    return like_units and like_times and times.min() >= 0
+
+
+def _pair(matrix: Matrix) -> tuple[np.ndarray, np.ndarray]:
+    if is_sparse(matrix.values) or 2 not in matrix.values.shape:
+        n_rows, n_columns = matrix.values.shape
+        raise EnsweepError(
+            f"a spike list is two columns, or has a header with unit and time, but this is {n_rows} × "
+            f"{n_columns}: check data.kind"
+        )
+    values = np.asarray(matrix.values)
+    first, second = values.T if values.shape[1] == 2 else values
+    return first, second
+
+
+def _from_pairs(matrix: Matrix) -> Spikes:
+    pair = _pair(matrix)
+    _refuse(matrix, ~np.isfinite(np.asarray(matrix.values)), "is empty, NaN or infinite")
+    units = min(
+        (0, 1), key=lambda side: (not is_whole(pair[side]), len(np.unique(pair[side])), pair[side].max())
+    )
+    if not is_whole(pair[units]):
+        raise EnsweepError("neither column holds whole numbers, so neither names units: check data.kind")
+    line = "column" if matrix.values.shape[1] == 2 else "row"
+    fact = f"a spike list, with units in {line} {units + 1} and times in {line} {2 - units}"
+    return Spikes.from_pairs(pair[1 - units], pair[units], remarks=_with_fact(matrix.remarks, fact))
+
+
+def _padding(values: np.ndarray) -> np.ndarray:
+    """NaN, and the zeros with which MATLAB fills out rows of sorted times."""
+    absent = np.isnan(values)
+    if absent.any() or np.any((np.diff(values, axis=1) < 0) & (values[:, 1:] != 0)):
+        return absent
+    zeros = np.logical_and.accumulate(values[:, ::-1] == 0, axis=1)[:, ::-1]
+    return zeros if values.shape[1] > 1 else absent
+
+
+def _count_rises(values: np.ndarray) -> int:
+    """How many steps rise, or 0 unless the rows look like sorted times with padding at their ends."""
+    padding = _padding(values)
+    steps = np.diff(values, axis=1)[~padding[:, 1:]]
+    rises = int(np.count_nonzero(steps > 0))
+    return rises if np.all(steps >= 0) and rises >= 0.9 * len(steps) else 0
+
+
+def _from_padded(matrix: Matrix, in_columns: bool) -> Spikes:
+    values = matrix.values.toarray() if is_sparse(matrix.values) else np.asarray(matrix.values)
+    _refuse(matrix, np.isinf(values), "is infinite")
+    values = values.T if in_columns else values
+    padding = np.isnan(values) if matrix.from_lists else _padding(values.astype(np.float64, copy=False))
+    trains = [row[~absent] for row, absent in zip(values, padding, strict=True)]
+    remarks = _with_fact(
+        matrix.remarks, f"each {'column' if in_columns else 'row'} holds a unit's spike times"
+    )
+    return Spikes.from_trains(
+        trains, matrix.column_names if in_columns else matrix.row_names, remarks=remarks
+    )
+
+
+def _refuse(matrix: Matrix, bad: np.ndarray, fault: str) -> None:
+    if bad.any():
+        row, column = np.argwhere(bad)[0]
+        raise EnsweepError(f"{matrix.locate(row, column)} {fault}: fill it in, or remove that spike")
+
+
+def _with_fact(remarks: Remarks, fact: str) -> Remarks:
+    return replace(remarks, facts=[*remarks.facts, fact])

@@ -1,0 +1,1 @@
+"""Recordings whose ensembles are known."""

@@ -1,1 +1,0 @@
-"""Compiled building blocks of the samplers: Numba and NumPy only."""

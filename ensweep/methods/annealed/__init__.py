@@ -1,0 +1,1 @@
+"""The annealed search of Kimura, Ota and Takeda."""

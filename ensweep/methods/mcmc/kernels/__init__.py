@@ -1,0 +1,1 @@
+"""Compiled building blocks: Numba and NumPy only."""

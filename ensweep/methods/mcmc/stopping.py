@@ -1,0 +1,15 @@
+"""The paper's rule for ending a chain: few neurons still move."""
+
+from ensweep.methods.mcmc.kernels.state import State
+from ensweep.methods.mcmc.kernels.trace import StopRule
+from ensweep.methods.settings import AnnealedSettings, SequentialSettings
+
+
+def stop_rule(settings: AnnealedSettings | SequentialSettings) -> StopRule:
+    return StopRule(
+        -1 if settings.stop_moved is None else int(settings.stop_moved), int(settings.stop_patience)
+    )
+
+
+def has_stopped(settings: AnnealedSettings | SequentialSettings, state: State) -> bool:
+    return bool(state.tally["quiet_steps"][0] >= settings.stop_patience)

@@ -1,0 +1,1 @@
+"""The sampler of Diana, Sainsbury and Meyer (2019)."""

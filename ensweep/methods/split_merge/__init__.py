@@ -1,0 +1,1 @@
+"""An exact sampler of the paper's model, with split and merge moves."""

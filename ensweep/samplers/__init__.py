@@ -1,1 +1,0 @@
-"""The three samplers behind one contract, and the chain that drives them."""

@@ -1,0 +1,1 @@
+"""What every layer needs: errors, checks, atomic files, the console and text."""

@@ -1,0 +1,66 @@
+"""Users' text and our numbers, made fit for a terminal, a path or a CSV cell."""
+
+import hashlib
+import json
+import re
+from typing import Any
+
+_PLAIN_NAME = re.compile(r"\w[\w.,+= -]{0,59}(?<![. ])")
+_RESERVED_NAME = re.compile(r"trials|mlflow(\.db.*|\.lock|-artifacts)", re.IGNORECASE)
+_URI_PASSWORD = re.compile(r"(?<=://)([^/:@\s]*):[^\s]*@")
+HIDDEN = "***"
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def folder_name(name: str) -> str:
+    """A sweep's name if it is a harmless folder name, and otherwise a likeness that no other name has."""
+    if _PLAIN_NAME.fullmatch(name) and not _RESERVED_NAME.fullmatch(name):
+        return name
+    likeness = re.sub(r"\W+", "_", name).strip("_")[:40] or "sweep"
+    return f"{likeness}-{digest(name)[:8]}"
+
+
+def cell(value: Any) -> Any:
+    """Keeps a spreadsheet from taking text for a formula."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
+
+
+def printable(text: str) -> str:
+    return "".join(each if each.isprintable() else " " for each in text)
+
+
+def without_password(text: str) -> str:
+    return _URI_PASSWORD.sub(rf"\1:{HIDDEN}@", text)
+
+
+def shown(value: Any) -> str:
+    """A config value as one would type it."""
+    if isinstance(value, list):
+        return f"[{','.join(map(shown, value))}]"
+    if value is None or isinstance(value, bool):
+        return {None: "null", True: "true", False: "false"}[value]
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def cause_of(error: BaseException) -> str:
+    """An exception as one line."""
+    return without_password(" ".join(f"{type(error).__name__}: {error}".split()))[:500]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    if minutes >= 60:
+        return f"{minutes // 60} h {minutes % 60:02} min"
+    return f"{minutes} min {rest:02} s" if minutes else f"{rest} s"
+
+
+def aligned(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

@@ -1,0 +1,76 @@
+"""Reads `key=value` arguments in Hydra's grammar."""
+
+import itertools
+import os
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Glob, Override
+from hydra.errors import HydraException
+
+from ensweep.support.errors import EnsweepError
+from ensweep.sweeping.grid.design import MOST_TRIALS
+from ensweep.sweeping.grid.schema import CHOICES
+
+# The grammar has no room for much that names and paths hold, so these take their text as it stands.
+_TEXT_KEYS = ("name", "out", "sweep", "tracking.uri", "ray.address")
+_PATH_KEYS = ("data.path", "data.labels")
+
+
+def read_overrides(arguments: Sequence[str]) -> dict[str, list[Any]]:
+    """The values of each key; a later argument replaces an earlier one."""
+    given = {}
+    for argument in arguments:
+        key, equals, text = argument.partition("=")
+        if key.startswith("~"):
+            raise EnsweepError(f"{argument}: keys cannot be deleted; leave the key out to get its default.")
+        if not equals:
+            raise EnsweepError(f"{argument!r} is neither a command nor key=value; see ensweep --help.")
+        key = key.lstrip("+")
+        given[key] = read_values(key, text)
+    return given
+
+
+def read_values(key: str, text: str) -> list[Any]:
+    is_text = key in _TEXT_KEYS or (key in _PATH_KEYS and os.path.lexists(text))
+    if is_text and text != "null" and not _is_quoted(text):
+        return [text]
+    try:
+        override = _parser().parse_override(f"{key}={text}")
+    except HydraException as error:
+        if key in _TEXT_KEYS or key in _PATH_KEYS:
+            return [text] if is_text else list(text.split(","))
+        reason = str(error).strip().splitlines()[0]
+        raise EnsweepError(
+            f"Cannot read {key}={text} ({reason}); write one value, a,b,c or range(a,b), and quote text."
+        ) from error
+    if not override.is_sweep_override():
+        return [override.value()]
+    return [text] if is_text else _swept_values(override)
+
+
+def _swept_values(override: Override) -> list[Any]:
+    if not override.is_discrete_sweep():
+        raise EnsweepError(f"{override.input_line} has no end of values; list them, or use range(a,b,step).")
+    if isinstance(override._value, Glob):
+        values: list[Any] = override._value.filter(list(CHOICES.get(override.key_or_group, ())))
+    else:
+        try:
+            listed = list(itertools.islice(override.sweep_iterator(), MOST_TRIALS + 1))
+        except (ValueError, HydraException) as error:
+            raise EnsweepError(f"Cannot read {override.input_line}: {error}.") from error
+        values = [Override._convert_value(each) for each in listed]
+    if not values:
+        raise EnsweepError(f"{override.input_line} gives no value, and so no trial; give at least one.")
+    return values
+
+
+def _is_quoted(text: str) -> bool:
+    return len(text) > 1 and text[0] == text[-1] and text[0] in "'\""
+
+
+@cache
+def _parser() -> OverridesParser:
+    return OverridesParser.create()

@@ -1,0 +1,121 @@
+"""Finds and reads sweep files."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ensweep.support.bundled import bundled
+from ensweep.support.errors import EnsweepError
+from ensweep.sweeping.grid.design import Axis, Design
+from ensweep.sweeping.grid.overrides import read_values
+
+_PARTS = ("description", "set", "grid", "zip", "cases")
+_BOOL = "tag:yaml.org,2002:bool"
+
+
+class _Loader(yaml.SafeLoader):
+    """Reads scalars as the command line does: `off` and dates are text, and 1e-3 is a number."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        keys = [key.value for key, _ in node.value]
+        for key, _ in node.value:
+            if keys.count(key.value) > 1:
+                raise yaml.MarkedYAMLError(problem=f"{key.value} is given twice", problem_mark=key.start_mark)
+        return super().construct_mapping(node, deep)
+
+
+_Loader.yaml_implicit_resolvers = {
+    first: [(tag, pattern) for tag, pattern in resolvers if not tag.endswith((":bool", ":timestamp"))]
+    for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+}
+_Loader.add_implicit_resolver(_BOOL, re.compile(r"(true|false)$", re.IGNORECASE), list("tTfF"))
+_Loader.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"[-+]?\d+\.?\d*[eE][-+]?\d+$"), list("-+0123456789")
+)
+
+
+@dataclass
+class SweepFile:
+    name: str
+    description: str
+    design: Design
+
+
+def bundled_sweeps() -> list[Path]:
+    return sorted(bundled("sweeps").glob("*.yaml"))
+
+
+def find_sweep_file(name: str) -> Path:
+    """A path, or a name from ./, ./sweeps or the sweeps that ship with ensweep, in that order."""
+    endings = ("", ".yaml", ".yml")
+    for folder in (Path(), Path("sweeps"), bundled("sweeps")):
+        for ending in endings:
+            if (path := folder / Path(name + ending).expanduser()).is_file():
+                return path
+    names = ", ".join(path.stem for path in bundled_sweeps())
+    raise EnsweepError(f"sweep={name} names no file; give the path of a YAML file, or one of {names}.")
+
+
+def read_sweep_file(path: Path) -> SweepFile:
+    try:
+        content = yaml.load(path.read_bytes(), _Loader)
+    except (OSError, yaml.YAMLError) as error:
+        mark = getattr(error, "problem_mark", None)
+        place = f", line {mark.line + 1}" if mark else ""
+        problem = " ".join(str(getattr(error, "problem", error)).split())
+        raise EnsweepError(f"{path}{place} cannot be read as YAML: {problem}.") from error
+    try:
+        for part in _mapping(content, "the file"):
+            if part not in _PARTS:
+                raise EnsweepError(f"{part} is no part of a sweep file; the parts are {', '.join(_PARTS)}.")
+        design = _design(content.get("set") or {}, content)
+    except EnsweepError as error:
+        raise EnsweepError(f"{path}: {error}") from error
+    return SweepFile(path.stem, str(content.get("description") or "").strip(), design)
+
+
+def _design(fixed: Any, parts: dict[str, Any]) -> Design:
+    axes = [{key: values} for key, values in _axis(parts.get("grid") or {}, "grid").items()]
+    zips = parts.get("zip") or []
+    axes += [_axis(each, "zip") for each in (zips if isinstance(zips, list) else [zips]) if each]
+    keys = [key for axis in axes for key in axis]
+    if twice := [key for key in keys if keys.count(key) > 1]:
+        raise EnsweepError(f"{twice[0]} is on two axes; keep one.")
+    cases = parts.get("cases") or []
+    if not isinstance(cases, list):
+        raise EnsweepError("cases must be a list, each item starting with a dash.")
+    return Design(dict(_dotted(fixed, "set")), axes, [_case(case) for case in cases])
+
+
+def _case(case: Any) -> Design:
+    fixed = {key: value for key, value in _mapping(case, "a case").items() if key not in _PARTS}
+    return _design(_mapping(case.get("set") or {}, "set") | fixed, case)
+
+
+def _axis(content: Any, part: str) -> Axis:
+    axis = {}
+    for key, values in _dotted(content, part):
+        if isinstance(values, str):
+            values = read_values(key, values)
+        axis[key] = values if isinstance(values, list) else [values]
+        if not axis[key]:
+            raise EnsweepError(f"{key} has no value in {part}; give at least one.")
+    return axis
+
+
+def _dotted(content: Any, part: str, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in _mapping(content, part).items():
+        if isinstance(value, dict):
+            yield from _dotted(value, part, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _mapping(content: Any, part: str) -> dict[Any, Any]:
+    if not isinstance(content, dict):
+        raise EnsweepError(f"{part} must hold `key: value` lines.")
+    return content

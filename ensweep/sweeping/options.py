@@ -1,0 +1,64 @@
+"""The keys that say where and how a sweep runs. None of them changes a trial's result."""
+
+from dataclasses import dataclass, field
+
+from ensweep.support.checks import require_positive, require_whole
+from ensweep.support.errors import EnsweepError
+
+DEFAULT_OUT = "ensweep-out"
+
+
+@dataclass
+class TrackingOptions:
+    enabled: bool = True
+    uri: str | None = None
+    max_points: int | str = 1000
+    workers: int | None = None
+
+    def check(self) -> None:
+        if self.max_points != "all" and not (isinstance(self.max_points, int) and self.max_points >= 3):
+            raise EnsweepError(
+                f"tracking.max_points is {self.max_points!r}; set it to all, or to 3 or more: "
+                "the first point, the last and the peak are always kept."
+            )
+        if self.workers is not None:
+            require_whole("tracking.workers", self.workers, 1, 256)
+
+
+@dataclass
+class RayOptions:
+    address: str | None = None
+    workers: int | None = None
+    cpus_per_trial: int = 1
+
+    def check(self) -> None:
+        if self.workers is not None:
+            require_whole("ray.workers", self.workers, 1)
+        require_whole("ray.cpus_per_trial", self.cpus_per_trial, 1)
+
+
+@dataclass
+class RunOptions:
+    out: str = DEFAULT_OUT
+    name: str | None = None
+    dry_run: bool = False
+    report: bool = True
+    retries: int = 2
+    fail_fast: bool = False
+    time_limit: float | None = None
+    checkpoint_seconds: float = 60.0
+    tracking: TrackingOptions = field(default_factory=TrackingOptions)
+    ray: RayOptions = field(default_factory=RayOptions)
+
+    def check(self) -> None:
+        for key, text in (("out", self.out), ("name", self.name)):
+            if text is not None and not text.strip():
+                raise EnsweepError(f"{key} is empty; give it a value, or leave the key out.")
+        if self.name is not None and len(self.name) > 200:
+            raise EnsweepError(f"name has {len(self.name)} characters; keep it to 200.")
+        require_whole("retries", self.retries, 0)
+        if self.time_limit is not None:
+            require_positive("time_limit", self.time_limit)
+        require_positive("checkpoint_seconds", self.checkpoint_seconds)
+        self.tracking.check()
+        self.ray.check()

@@ -1,0 +1,59 @@
+"""The trials still to start, longest first, by the memory that they need."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ensweep.methods.cost import estimate_bytes, estimate_seconds
+from ensweep.sweeping.trial import Section, Trial
+
+# Python, NumPy and Numba's compiler.
+PROCESS_BYTES = 400 * 2**20
+MEMORY_STEP = 2**29
+# Simulating, packing and sending even the shortest trial.
+OVERHEAD_SECONDS = 0.005
+
+
+@dataclass(frozen=True, slots=True)
+class Cost:
+    seconds: float
+    memory: int
+
+
+def memory_size(needed: int) -> int:
+    """Rounds up to 1, 2, 3, 4, 6, 8, 12, ... steps: few sizes let an actor serve many trials."""
+    steps = -(-(needed + PROCESS_BYTES) // MEMORY_STEP)
+    unit = 1 << max(0, steps.bit_length() - 2)
+    return -(-steps // unit) * unit * MEMORY_STEP
+
+
+class Backlog:
+    def __init__(self, trials: Sequence[Trial]) -> None:
+        self._costs: dict[tuple[Section, tuple[int, int], bool], Cost] = {}
+        self._stacks: dict[int, list[Trial]] = {}
+        self.seconds = 0.0
+        # Taken from the end, and equals in the grid's order.
+        for trial in sorted(trials, key=lambda trial: -self.cost(trial).seconds)[::-1]:
+            self.put_back(trial)
+            self.seconds += self.cost(trial).seconds
+        # Waiting or running, by size.
+        self.unfinished = Counter({size: len(stack) for size, stack in self._stacks.items()})
+
+    def cost(self, trial: Trial) -> Cost:
+        key = trial.sampler, trial.data.shape, trial.holdout > 0
+        if key not in self._costs:
+            settings, fits = trial.settings(), 2 if trial.holdout else 1
+            seconds = fits * estimate_seconds(settings, *trial.data.shape) + OVERHEAD_SECONDS
+            self._costs[key] = Cost(seconds, memory_size(fits * estimate_bytes(settings, *trial.data.shape)))
+        return self._costs[key]
+
+    def take(self, memory: float) -> Trial | None:
+        """The longest trial that fits in that memory."""
+        stacks = [stack for size, stack in self._stacks.items() if stack and size <= memory]
+        return max(stacks, key=lambda stack: self.cost(stack[-1]).seconds).pop() if stacks else None
+
+    def put_back(self, trial: Trial) -> None:
+        self._stacks.setdefault(self.cost(trial).memory, []).append(trial)
+
+    def end(self, trial: Trial) -> None:
+        self.unfinished[self.cost(trial).memory] -= 1

@@ -1,0 +1,71 @@
+"""What the scheduler needs of a pool of workers, and the pool of one that needs no Ray."""
+
+import math
+import queue
+import socket
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ensweep.data.recording import Recording
+from ensweep.sweeping.running.worker import Reply, Worker
+
+
+@dataclass(eq=False)
+class Member:
+    worker: Any
+    # The bytes reserved for it.
+    memory: float
+    # Unknown until it has started.
+    host: str | None = None
+    warm_samplers: set[str] = field(default_factory=set)
+
+
+class Pool:
+    """Members answer through one queue, so that a reply costs the same however many there are."""
+
+    longest_slice: float
+
+    def __init__(self) -> None:
+        # Those without a trial, and since when.
+        self.idle: dict[Member, float] = {}
+        # The hosts and samplers whose compiled code is in that host's cache.
+        self.compiled: set[tuple[str | None, str]] = set()
+        self._replies: queue.SimpleQueue[tuple[Member, Reply]] = queue.SimpleQueue()
+
+    def call(self, member: Member, method: str, *arguments: Any) -> None:
+        raise NotImplementedError
+
+    def next_reply(self, timeout: float) -> tuple[Member, Reply] | None:
+        try:
+            return self._replies.get(timeout=timeout)
+        except queue.Empty:
+            return None
+
+    def has_replies(self) -> bool:
+        return not self._replies.empty()
+
+    def resize(self, demand: Mapping[int, int]) -> None:
+        """Fits the pool to that many unfinished trials of each size in bytes."""
+
+    def share(self, fingerprint: str, recording: Recording) -> Any:
+        """What to pass to a worker for it to receive that recording."""
+        return recording
+
+    def discard(self, member: Member) -> None:
+        """Gives up on a member, whatever it is doing."""
+
+    def rest(self) -> None:
+        """The sweep is over; another may follow."""
+
+
+class InlinePool(Pool):
+    # Signals are handled between slices.
+    longest_slice = 0.25
+
+    def __init__(self, threads: int) -> None:
+        super().__init__()
+        self.idle[Member(Worker(threads), math.inf, socket.gethostname())] = 0.0
+
+    def call(self, member: Member, method: str, *arguments: Any) -> None:
+        self._replies.put((member, getattr(member.worker, method)(*arguments)))

@@ -1,0 +1,71 @@
+"""The trial store: the record that every sweep of one `out` shares."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ensweep.data.recording import Recording
+from ensweep.data.simulation.paper_model import simulate
+from ensweep.methods.inference import Inference
+from ensweep.support.files import DamagedFile, pack_archive, read_archive, write_whole
+from ensweep.sweeping.trial import SYNTHETIC, Trial
+from ensweep.version import __version__
+
+
+def simulated_recording(trial: Trial) -> Recording:
+    return simulate(**trial.data.values, seed=trial.data_seed or 0)
+
+
+class Store:
+    def __init__(self, out: Path) -> None:
+        self.root = out / "trials"
+
+    def trial_path(self, trial_id: str) -> Path:
+        return self.root.joinpath(trial_id[:2], f"{trial_id}.npz")
+
+    def checkpoint_path(self, trial_id: str) -> Path:
+        return self.root.joinpath("checkpoints", f"{trial_id}.npz")
+
+    def recording_path(self, fingerprint: str) -> Path:
+        return self.root.joinpath("recordings", f"{fingerprint}.npz")
+
+    def trial_ids(self) -> set[str]:
+        return {path.stem for path in self.root.glob("??/*.npz")}
+
+    def checkpoint_ids(self) -> set[str]:
+        return {path.stem for path in self.root.glob("checkpoints/*.npz")}
+
+    def write_trial(self, trial_id: str, archive: bytes) -> None:
+        write_whole(self.trial_path(trial_id), archive)
+        self.checkpoint_path(trial_id).unlink(missing_ok=True)
+
+    def read_trial(self, trial_id: str) -> tuple[dict[str, Any], Inference]:
+        meta, arrays = read_archive(self.trial_path(trial_id))
+        return meta, Inference.from_arrays(arrays)
+
+    def write_checkpoint(self, trial_id: str, archive: bytes) -> None:
+        # It replaces the only other copy of hours of work, so it must outlast a power cut.
+        write_whole(self.checkpoint_path(trial_id), archive, flush_to_disk=True)
+
+    def read_checkpoint(self, trial_id: str) -> bytes | None:
+        """A chain's inner state is private to a release, so another release's checkpoint counts as none."""
+        path = self.checkpoint_path(trial_id)
+        if not path.exists():
+            return None
+        meta, _ = read_archive(path)
+        return path.read_bytes() if meta["ensweep"] == __version__ else None
+
+    def keep_recording(self, fingerprint: str, recording: Recording) -> None:
+        path = self.recording_path(fingerprint)
+        with suppress(DamagedFile):
+            read_archive(path)
+            return
+        write_whole(path, pack_archive({}, recording.to_arrays()))
+
+    def read_recording(self, fingerprint: str) -> Recording:
+        return Recording.from_arrays(read_archive(self.recording_path(fingerprint))[1])
+
+    def recording(self, trial: Trial) -> Recording:
+        if trial.data.choice == SYNTHETIC:
+            return simulated_recording(trial)
+        return self.read_recording(trial.data.fingerprint)

@@ -1,0 +1,98 @@
+"""A sweep as it lies on disk, and its table. Loads no Ray, MLflow or Hydra."""
+
+import os
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ensweep.data.recording import Recording
+from ensweep.methods.inference import Inference
+from ensweep.support.errors import EnsweepError
+from ensweep.support.files import replacing, write_rows
+from ensweep.support.text import cell, shown
+from ensweep.sweeping.journal import Journal
+from ensweep.sweeping.plan import Plan, sweep_folders
+from ensweep.sweeping.trial import Trial
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+RESULTS_FILE = "results.csv"
+SCORES = (
+    *("ari", "n_ensembles", "log_joint", "steps", "sampling_seconds", "peak_ensembles", "seconds_to_ari95"),
+    *("activity_f1", "heldout_score", "log_posterior", "chain_agreement"),
+)
+
+
+class StoredSweep:
+    def __init__(self, folder: Path, plan: Plan) -> None:
+        self.folder = folder
+        self.plan = plan
+        self.name = plan.name
+        self.description = plan.description
+        self.axes = plan.axes
+        self.zipped = plan.zipped
+        self._journal = Journal(folder)
+        self._keys = list(dict.fromkeys(["sampler", "seed", *plan.columns]))
+        self._header = ["trial_id", "status", *self._keys, *SCORES, "warnings", "error"]
+
+    @cached_property
+    def table(self) -> "pd.DataFrame":
+        """A row for each trial that has finished or failed, in the grid's order."""
+        import pandas as pd
+
+        table = pd.DataFrame(self._rows(), columns=self._header)
+        for score in SCORES:
+            table[score] = pd.to_numeric(table[score])
+        return table
+
+    def config(self, trial_id: str) -> dict[str, Any]:
+        return self._trial(trial_id).config()
+
+    def inference(self, trial_id: str) -> Inference:
+        return self._journal.store.read_trial(self._trial(trial_id).id)[1]
+
+    def recording(self, trial_id: str) -> Recording:
+        return self._journal.store.recording(self._trial(trial_id))
+
+    def write_results(self) -> Path:
+        path = self.folder / RESULTS_FILE
+        with replacing(path) as draft:
+            write_rows(draft, self._header, (map(cell, row) for row in self._rows()))
+        return path
+
+    def __repr__(self) -> str:
+        return f"<StoredSweep {self.name!r}: {len(self.plan.trials)} trials in {self.folder}>"
+
+    def _trial(self, trial_id: str) -> Trial:
+        if trial_id not in self.plan.by_id:
+            raise EnsweepError(f"{self.folder} has no trial {trial_id!r}; take a trial_id from its table.")
+        return self.plan.by_id[trial_id]
+
+    def _rows(self) -> Iterator[list[Any]]:
+        endings = {
+            outcome["id"]: (
+                outcome["status"],
+                *map(outcome.get("scores", {}).get, SCORES),
+                " ".join(outcome.get("warnings", ())) or None,
+                outcome.get("error"),
+            )
+            for outcome in self._journal.outcomes(self.plan)
+        }
+        for trial in self.plan.trials:
+            if trial.id in endings:
+                status, *results = endings[trial.id]
+                values = (
+                    shown(each) if isinstance(each, list) else each for each in map(trial.value, self._keys)
+                )
+                yield [trial.id, status, *values, *results]
+
+
+def open_sweep(folder: str | os.PathLike[str]) -> StoredSweep:
+    """Opens <out>/<name>, or an `out` that holds just one sweep."""
+    first, *others = sweep_folders(Path(folder))
+    if others:
+        names = ", ".join(str(each) for each in (first, *others))
+        raise EnsweepError(f"{folder} holds several sweeps; give one of {names}.")
+    return StoredSweep(first, Plan.load(first))

@@ -1,0 +1,86 @@
+"""The driver's handle on the logging process. Nothing here waits for MLflow while trials run."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self
+
+from ensweep.support.console import meter
+from ensweep.support.text import without_password
+from ensweep.sweeping.options import TrackingOptions
+from ensweep.sweeping.tracking.target import mlflow_environment, sqlite_path
+
+STOP_SECONDS = 1.2
+
+
+class Tracker:
+    def __init__(self, folder: Path, uri: str, options: TrackingOptions) -> None:
+        self.shown_uri = without_password(uri)
+        self.news: dict[str, Any] = {"logged": 0, "trouble": None, "done": False}
+        # In a session of its own, so that Ctrl-C reaches only the driver, which decides how it ends.
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "ensweep.sweeping.tracking.logger"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            # MLflow fails without a working folder, and Ray may replace that of a job while it runs.
+            cwd=folder,
+            env=mlflow_environment(),
+            start_new_session=True,
+        )
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
+        workers = 1 if sqlite_path(uri) else options.workers or min(8, max(2, (os.cpu_count() or 1) // 2))
+        settings = {"uri": uri, "workers": workers, "max_points": options.max_points}
+        self._send(json.dumps({"folder": str(folder.resolve())} | settings))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+        self._reader.join(STOP_SECONDS)
+        if self._process.poll() is None:
+            with suppress(ProcessLookupError):
+                os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.wait()
+
+    def stop(self) -> None:
+        """Has the logger mark the sweep as killed and leave, unless it is done."""
+        assert self._process.stdin is not None
+        with suppress(OSError):
+            self._process.stdin.close()
+
+    def drain(self) -> None:
+        """No more trials will end."""
+        self._send("drain")
+
+    def finish(self, total: int) -> str | None:
+        """Waits until that many trials and the sweep's files are logged; if they cannot be, says why."""
+        self._send("close")
+        with meter(sys.stdout) as progress:
+            while self._reader.is_alive():
+                logged = self.news["logged"]
+                progress.show(logged / max(1, total), f"{logged:,}/{total:,} trials logged to MLflow")
+                self._reader.join(0.2)
+        if self.news["done"]:
+            return None
+        return self.news["trouble"] or f"its logging process ended with status {self._process.wait()}"
+
+    def _send(self, line: str) -> None:
+        assert self._process.stdin is not None
+        with suppress(OSError):
+            self._process.stdin.write(f"{line}\n".encode())
+            self._process.stdin.flush()
+
+    def _read(self) -> None:
+        assert self._process.stdout is not None
+        with self._process.stdout as lines:
+            for line in lines:
+                with suppress(ValueError):
+                    self.news |= json.loads(line)

@@ -1,0 +1,63 @@
+"""Traces every address that a local sweep and `ensweep ui` name.
+
+Both run where loopback is the only network, so that a failure of these tests reaches nobody either.
+"""
+
+import ipaddress
+import re
+import shlex
+import shutil
+import sys
+
+import pytest
+
+from tests.sweeping.harness import ENSWEEP, SMALL, can_run
+
+ISOLATED = ["unshare", "-rn", "sh", "-c", 'ip link set lo up && exec "$@"', "-"]
+STRACE = [
+    "strace",
+    "-f",
+    "-qq",
+    "--seccomp-bpf",
+    "-e",
+    "trace=bind,connect,sendto,sendmsg,sendmmsg",
+    "-o",
+    "trace",
+]
+VISIT = """
+import json, os, signal, subprocess, sys, urllib.request
+with subprocess.Popen(sys.argv[1:], stdout=subprocess.PIPE, text=True) as ui:
+    address = ui.stdout.readline().split()[-1]
+    print(address, urllib.request.urlopen(address).read().decode())
+    search = json.dumps({"experiment_ids": ["1"]}).encode()
+    headers = {"Content-Type": "application/json"}
+    request = urllib.request.Request(address + "ajax-api/2.0/mlflow/runs/search", search, headers)
+    print(len(json.load(urllib.request.urlopen(request))["runs"]), "runs")
+    urllib.request.urlopen(address + "ajax-api/3.0/mlflow/ui-telemetry").read()
+    ui.send_signal(signal.SIGINT)
+sys.exit(ui.returncode)
+"""
+
+
+def addresses(trace):
+    found = re.findall(r'inet_addr\("(.*?)"\)|inet_pton\(AF_INET6, "(.*?)"', trace)
+    return {ipaddress.ip_address((four or six).removeprefix("::ffff:")) for four, six in found}
+
+
+def test_a_local_sweep_and_its_ui_stay_on_loopback(lab):
+    if not can_run([*ISOLATED, *STRACE], lab.folder):
+        pytest.skip("this needs strace, iproute2 and a network namespace")
+    shutil.rmtree(lab.out)
+    # MLflow keeps quiet by itself when it sees that it is being tested.
+    for name in ("PYTEST_CURRENT_TEST", "CI", "GITHUB_ACTIONS"):
+        lab.environment.pop(name, None)
+    sweep = shlex.join([*ENSWEEP, "-m", *SMALL, "seed=0,1"])
+    visit = shlex.join([sys.executable, "-c", VISIT, *ENSWEEP, "ui"])
+    output = lab.spawn(*ISOLATED, *STRACE, "sh", "-c", f"{sweep} && {visit}").ends()
+    assert "http://127.0.0.1:5000/" in output
+    assert '["#/experiments/1/runs", {"1": {"runsExpanded"' in output
+    assert "3 runs" in output
+    trace = (lab.folder / "trace").read_text()
+    assert {address.is_loopback for address in addresses(trace)} == {True}
+    # A resolver on loopback would pass a name on.
+    assert "htons(53)" not in trace

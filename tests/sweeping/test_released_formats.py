@@ -1,0 +1,55 @@
+"""What a release has stored must open, whole, in every later one. The fixtures are never rewritten."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ensweep
+from ensweep.cli.main import main
+from ensweep.sweeping.tracking.target import sqlite_uri
+from tests.sweeping.harness import csv_rows, logged_runs
+
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "format-1"
+
+
+@pytest.fixture
+def out(tmp_path):
+    return shutil.copytree(FIXTURE / "out", tmp_path / "out")
+
+
+@pytest.mark.parametrize("name", ["simulated", "recorded"])
+def test_every_stored_trial_opens(out, name):
+    stored, rows = ensweep.open_sweep(out / name), csv_rows(FIXTURE / "out" / name / "results.csv")
+    assert stored.table["trial_id"].tolist() == [row["trial_id"] for row in rows]
+    assert {row["sampler"] for row in rows} == {"annealed", "sequential", "split_merge"}
+    for row in rows:
+        inference, recording = stored.inference(row["trial_id"]), stored.recording(row["trial_id"])
+        for key, value in inference.scores().items():
+            assert row.get(key, "") == ("" if value is None else str(value)), key
+        assert len(inference.trace["log_joint"]) == inference.steps == 30
+        assert inference.labels.shape == inference.snapshots[-1].shape == (recording.n_neurons,)
+        assert inference.activity.shape[1] == recording.n_frames
+        if row["sampler"] == "split_merge":
+            # The partition is still that of the recording which comes with it.
+            correlations = np.corrcoef(recording.raster)
+            together = inference.labels[:, None] == inference.labels
+            assert correlations[together].mean() > 0.4 > 0.1 > correlations[~together].mean()
+
+
+def test_its_views_can_be_rebuilt(out, empty_database, capsys):
+    shutil.copy(empty_database, out / "mlflow.db")
+    for command in ("status", "report", "sync"):
+        assert main([command, str(out / "recorded")]) == 0
+    assert "3 trials: 3 finished, 0 failed, 0 left" in capsys.readouterr().out
+    assert (out / "recorded" / "figures" / "raster.png").stat().st_size > 10_000
+    assert len(logged_runs(sqlite_uri(out / "mlflow.db"), "recorded")[1]) == 3
+
+
+def test_a_saved_fit_opens():
+    result = ensweep.load_result(FIXTURE / "fit.npz")
+    assert repr(result) == "<Result of split_merge: 2 ensembles of 16 neurons>"
+    assert result.memberships["neuron"].tolist() == [f"cell {index}" for index in range(16)]
+    assert result.recording.frame_times[:2].tolist() == [0, 0.1]
+    assert result.config["sampler.steps"] == 30
