@@ -80,6 +80,38 @@ class Recording:
     """The values before binarisation; kept for small recordings only."""
     thresholds: np.ndarray | None = None
     description: str = ""
+    membership: np.ndarray | None = None
+    """True ensembles × neurons, where they overlap. `labels` then names one ensemble of each neuron."""
+    value_kind: str = "binary"
+    """What `value_blocks` gives: "counts", "traces", or "binary" for the raster itself."""
+    observed: np.ndarray | None = None
+    """Packed like `bits`: the frames in which each neuron was recorded. None where all were."""
+    joins: np.ndarray | None = None
+    """The frames that do not follow the one before them in time, such as the first of each trial."""
+    positions: np.ndarray | None = None
+    """Neurons × 2 or 3 coordinates; NaN where unknown."""
+    n_averaged: int = 0
+    """The number of trials whose average this is, or 0."""
+
+    @property
+    def members(self) -> list[np.ndarray] | None:
+        """The rows of each true ensemble, where known. They may overlap."""
+        if self.membership is not None:
+            return [np.flatnonzero(row) for row in self.membership]
+        if self.labels is None:
+            return None
+        return [np.flatnonzero(self.labels == label) for label in np.unique(self.labels[self.labels >= 0])]
+
+    def value_blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
+        """Runs of rows with their float32 values before binarisation, NaN where not observed."""
+        for rows in row_blocks(self.n_neurons, self.n_frames):
+            if self.value_kind == "binary" or self.rates is None:
+                block = unpack_rows(self.bits[rows], self.n_frames).astype(np.float32)
+            else:
+                block = self.rates[rows].astype(np.float32)
+            if self.observed is not None:
+                block[unpack_rows(self.observed[rows], self.n_frames) == 0] = np.nan
+            yield rows, block
 
     @property
     def n_neurons(self) -> int:

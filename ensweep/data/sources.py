@@ -46,6 +46,12 @@ class Source:
     trials: Trials | None = None
     events: dict[str, np.ndarray] = field(default_factory=dict)
     """Event times that are stored apart from the trials."""
+    positions: np.ndarray | None = None
+    """Neurons × 2 or 3 coordinates, the rejected neurons included."""
+    invalid_times: np.ndarray | None = None
+    """Rows of [start, stop] in seconds, in which nothing counts as observed."""
+    observed_times: list[np.ndarray] | None = None
+    """For each neuron, rows of [start, stop] in seconds, outside which it was not observed."""
 
 
 @dataclass

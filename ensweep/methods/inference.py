@@ -40,6 +40,11 @@ class Inference:
     heldout_score: float | None = None
     chain_agreement: float | None = None
 
+    @property
+    def members(self) -> list[np.ndarray]:
+        """The rows of each ensemble, in the order of their labels."""
+        return [np.flatnonzero(self.labels == label) for label in ensembles_of(self)]
+
     def scores(self) -> dict[str, float | int | None]:
         """The numbers by which trials are compared."""
         counts = self.trace["n_ensembles"]
