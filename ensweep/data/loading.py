@@ -132,6 +132,8 @@ def _finish(
         if isinstance(labels, str):
             remarks.facts.append(f"true labels from {labels}")
     recording = filter_activity(recording, options, remarks)
+    if options.missing == "inactive":
+        recording = replace(recording, silent_if_unobserved=True)
     density = recording.density
     silent = np.count_nonzero(~recording.bits.any(axis=1))
     outcome = f"{recording.n_neurons} neurons × {recording.n_frames} frames, density {density:.3g}"

@@ -1,117 +1,147 @@
-"""A binary raster, packed 64 frames to a word, and what is known about its rows and columns."""
+"""A binary raster, the values that it was made from, and what is known about its rows and columns."""
 
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ensweep.data.packing import (
+    count_firing,
+    count_spikes,
+    empty_bits,
+    full_bits,
+    pack_rows,
+    row_blocks,
+    select_bits,
+    unless_full,
+    unpack_rows,
+)
+from ensweep.data.thresholds import ANY_SPIKE, Z_SCORE, Rule
+from ensweep.data.values import PackedValues, Values
 from ensweep.support.errors import EnsweepError
 
+__all__ = [
+    "Recording",
+    "count_firing",
+    "count_spikes",
+    "empty_bits",
+    "pack_rows",
+    "plain_ids",
+    "row_blocks",
+    "select_bits",
+    "unpack_rows",
+]
+
 FORMAT_VERSION = 1
-BLOCK_CELLS = 1 << 20
-_OPTIONAL_ARRAYS = ("labels", "activity", "frame_times", "rates", "thresholds")
+# `rates` is a plain array for figures and users, so it is kept only while it takes a few megabytes.
+MAX_KEPT_RATES = 2 * 10**6
+# Below this share of the frames, a fit of the common span would describe a scrap of the recording.
+LEAST_COMMON_SHARE = 0.1
 
-
-def row_blocks(n_rows: int, n_columns: int, cells: int = BLOCK_CELLS) -> Iterator[slice]:
-    """Runs of rows small enough to work on unpacked."""
-    step = max(1, cells // max(1, n_columns))
-    for first in range(0, n_rows, step):
-        yield slice(first, min(first + step, n_rows))
-
-
-def empty_bits(n_neurons: int, n_frames: int) -> np.ndarray:
-    return np.zeros((n_neurons, (n_frames + 63) // 64), dtype=np.uint64)
-
-
-def pack_rows(raster: ArrayLike) -> np.ndarray:
-    """Frame k becomes bit k % 64 of word k // 64. Anything but zero counts as active."""
-    raster = np.asarray(raster)
-    bits = empty_bits(*raster.shape)
-    for rows in row_blocks(*raster.shape):
-        packed = np.packbits(raster[rows].astype(bool, copy=False), axis=1, bitorder="little")
-        bits.view(np.uint8)[rows, : packed.shape[1]] = packed
-    return bits
-
-
-def unpack_rows(bits: np.ndarray, n_frames: int) -> np.ndarray:
-    as_bytes = np.ascontiguousarray(bits).view(np.uint8)
-    return np.unpackbits(as_bytes, axis=-1, count=n_frames, bitorder="little")
-
-
-def count_spikes(bits: np.ndarray) -> np.ndarray:
-    return np.bitwise_count(bits).sum(axis=1, dtype=np.int64)
-
-
-def count_firing(bits: np.ndarray, n_frames: int, neurons: np.ndarray) -> np.ndarray:
-    """How many of those rows are active in each frame."""
-    firing = np.zeros(n_frames, dtype=np.int64)
-    for rows in row_blocks(len(neurons), n_frames):
-        firing += unpack_rows(bits[neurons[rows]], n_frames).sum(axis=0, dtype=np.int64)
-    return firing
-
-
-def select_bits(bits: np.ndarray, n_frames: int, neurons: np.ndarray, frames: np.ndarray) -> np.ndarray:
-    """The rows and frames at those positions, packed anew."""
-    selected = empty_bits(len(neurons), len(frames))
-    for rows in row_blocks(len(neurons), n_frames):
-        selected[rows] = pack_rows(unpack_rows(bits[neurons[rows]], n_frames)[:, frames])
-    return selected
+_BY_NEURON = ("labels", "thresholds", "positions", "rates", "observed")
+_BY_FRAME = ("frame_times", "source_frames", "frame_trials")
+_OPTIONAL_ARRAYS = (*_BY_NEURON, *_BY_FRAME, "activity", "membership", "joins")
+_OPTIONAL_SCALARS = (
+    "n_averaged",
+    "silent_if_unobserved",
+    "frame_width",
+    "n_source_frames",
+    "n_source_trials",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Recording:
-    """Neurons × frames of 0 and 1. Make one with `ensweep.load` or `ensweep.simulate`."""
+    """Neurons × frames, as a raster of 0 and 1 and as the counts or traces behind it.
+
+    Make one with `ensweep.load` or `ensweep.simulate`. It never changes: its methods return new ones.
+
+    Attributes
+    ----------
+    raster : ndarray
+        Neurons × frames of 0 and 1; 0 where a neuron was not observed. `bits` is the same, packed.
+    n_neurons, n_frames : int
+        Its shape.
+    density : float
+        The share of its cells that are 1.
+    description : str
+        How it was read and preprocessed.
+    neuron_ids : ndarray
+        A number or a name for each row, from the file where it has them.
+    positions : ndarray or None
+        Neurons × 2 or 3 coordinates; NaN where unknown.
+    value_kind : {"binary", "counts", "traces"}
+        What `value_blocks` gives. "binary" is the raster: the input was one, or a binarisation was chosen.
+    rates : ndarray or None
+        The values before binarisation as one array, for up to two million cells.
+    thresholds : ndarray or None
+        The value above which each neuron is active.
+    observed : ndarray or None
+        Packed like `bits`: the frames in which each neuron was recorded. None where all were.
+    silent_if_unobserved : bool
+        Whether the raster may be taken as it is all the same, as ``missing="inactive"`` asks.
+    joins : ndarray or None
+        The frames that do not follow the one before them in time, such as the first of each trial.
+    frame_times : ndarray or None
+        When each frame starts, in seconds on the recording's clock; in an average, from the event.
+    frame_width : float
+        The seconds that a frame covers, or 0 if unknown.
+    source_frames : ndarray or None
+        Frames × 2: each frame covers [first, end) of the input's `n_source_frames` frames. None where the
+        frames are the input's own, are bins of spike times, or are averages.
+    frame_trials : ndarray or None
+        For trials laid end to end, which of the input's `n_source_trials` trials or events each frame is of.
+    n_averaged : int
+        The number of trials whose average this is, or 0.
+    members : list of ndarray, or None
+        The rows of each true ensemble, where known. They may overlap.
+    labels : ndarray or None
+        One true ensemble of each neuron; -1 for a neuron that belongs to none.
+    membership : ndarray or None
+        True ensembles × neurons, only where they overlap.
+    activity : ndarray or None
+        The true on and off frames of each ensemble; a row a label.
+
+    Examples
+    --------
+    >>> import numpy as np, ensweep
+    >>> rec = ensweep.Recording.from_values([[0, 2, 1], [3, 0, 0]], "counts")
+    >>> rec.raster.tolist()
+    [[0, 1, 1], [1, 0, 0]]
+    >>> np.vstack([block for rows, block in rec.take_frames([0, 1]).value_blocks()]).tolist()
+    [[0.0, 2.0], [3.0, 0.0]]
+    """
 
     bits: np.ndarray
     n_frames: int
     labels: np.ndarray | None
-    """The true ensemble of each neuron, where known; -1 for a neuron that belongs to none."""
     activity: np.ndarray | None
-    """The true on and off frames of each ensemble, where known; a row a label."""
     neuron_ids: np.ndarray
     frame_times: np.ndarray | None = None
-    """When each frame starts, in seconds."""
     rates: np.ndarray | None = None
-    """The values before binarisation; kept for small recordings only."""
     thresholds: np.ndarray | None = None
     description: str = ""
     membership: np.ndarray | None = None
-    """True ensembles × neurons, where they overlap. `labels` then names one ensemble of each neuron."""
     value_kind: str = "binary"
-    """What `value_blocks` gives: "counts", "traces", or "binary" for the raster itself."""
     observed: np.ndarray | None = None
-    """Packed like `bits`: the frames in which each neuron was recorded. None where all were."""
     joins: np.ndarray | None = None
-    """The frames that do not follow the one before them in time, such as the first of each trial."""
     positions: np.ndarray | None = None
-    """Neurons × 2 or 3 coordinates; NaN where unknown."""
     n_averaged: int = 0
-    """The number of trials whose average this is, or 0."""
-
-    @property
-    def members(self) -> list[np.ndarray] | None:
-        """The rows of each true ensemble, where known. They may overlap."""
-        if self.membership is not None:
-            return [np.flatnonzero(row) for row in self.membership]
-        if self.labels is None:
-            return None
-        return [np.flatnonzero(self.labels == label) for label in np.unique(self.labels[self.labels >= 0])]
-
-    def value_blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
-        """Runs of rows with their float32 values before binarisation, NaN where not observed."""
-        for rows in row_blocks(self.n_neurons, self.n_frames):
-            if self.value_kind == "binary" or self.rates is None:
-                block = unpack_rows(self.bits[rows], self.n_frames).astype(np.float32)
-            else:
-                block = self.rates[rows].astype(np.float32)
-            if self.observed is not None:
-                block[unpack_rows(self.observed[rows], self.n_frames) == 0] = np.nan
-            yield rows, block
+    large_values: Values | None = None
+    """Stands in for `rates` where there is none."""
+    silent_if_unobserved: bool = False
+    frame_width: float = 0.0
+    source_frames: np.ndarray | None = None
+    n_source_frames: int = 0
+    frame_trials: np.ndarray | None = None
+    n_source_trials: int = 0
 
     @property
     def n_neurons(self) -> int:
@@ -126,42 +156,175 @@ class Recording:
     def density(self) -> float:
         return int(count_spikes(self.bits).sum()) / (self.n_neurons * self.n_frames)
 
+    @property
+    def members(self) -> list[np.ndarray] | None:
+        """The rows of each true ensemble, where known. They may overlap."""
+        if self.membership is not None:
+            return [np.flatnonzero(row) for row in self.membership if row.any()]
+        if self.labels is None:
+            return None
+        return [np.flatnonzero(self.labels == label) for label in np.unique(self.labels[self.labels >= 0])]
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether the raster holds zeros that must not be taken for silence."""
+        return self.observed is not None and not self.silent_if_unobserved
+
+    @property
+    def values(self) -> Values:
+        """What `value_blocks` reads, before it blanks what was not observed."""
+        if self.value_kind != "binary" and self.rates is not None:
+            return Values.of(self.rates)
+        if self.value_kind != "binary" and self.large_values is not None:
+            return self.large_values
+        shape = self.n_neurons, self.n_frames
+        return Values(shape, lambda: (unpack_rows(self.bits[rows], shape[1]) for rows in row_blocks(*shape)))
+
+    def value_blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
+        """Go through the values before binarisation, a few neurons at a time, at any size.
+
+        Yields
+        ------
+        rows : slice
+            The neurons of this block.
+        block : ndarray
+            Their values as float32, NaN where not observed. It is a copy, and may be changed.
+        """
+        for rows, block in self.values.blocks():
+            if self.observed is not None:
+                block[unpack_rows(self.observed[rows], self.n_frames) == 0] = np.nan
+            yield rows, block
+
+    def take_frames(self, frames: ArrayLike) -> Recording:
+        """The recording in some of its frames, given as a mask or as indices. Each cut becomes a join."""
+        frames = _indices(frames, self.n_frames, "frames")
+        everyone = np.arange(self.n_neurons)
+        whole = self
+        if self.source_frames is None and not self.n_averaged:
+            own = np.arange(self.n_frames)
+            whole = replace(self, source_frames=np.column_stack([own, own + 1]), n_source_frames=len(own))
+        cuts = (np.diff(frames) != 1) | np.isin(frames[1:], () if self.joins is None else self.joins)
+        observed = (
+            None if self.observed is None else select_bits(self.observed, self.n_frames, everyone, frames)
+        )
+        return replace(
+            whole,
+            bits=select_bits(self.bits, self.n_frames, everyone, frames),
+            n_frames=len(frames),
+            observed=unless_full(observed, len(frames)),
+            joins=np.flatnonzero(cuts) + 1 if cuts.any() else None,
+            large_values=self.large_values and self.large_values.take_frames(frames),
+            **whole._taken(("rates", "activity"), (slice(None), frames)),
+            **whole._taken(_BY_FRAME, frames),
+        )
+
+    def take_neurons(self, neurons: ArrayLike) -> Recording:
+        """The recording of some of its neurons, given as a mask or as rows, in that order."""
+        neurons = _indices(neurons, self.n_neurons, "neurons")
+        taken = self._taken((*_BY_NEURON, "bits", "neuron_ids"), neurons)
+        taken["observed"] = unless_full(taken["observed"], self.n_frames)
+        return replace(
+            self,
+            large_values=self.large_values and self.large_values.take_neurons(neurons),
+            **self._taken(("membership",), (slice(None), neurons)),
+            **taken,
+        )
+
+    def _taken(self, names: Iterable[str], where: Any) -> dict[str, Any]:
+        arrays = {name: getattr(self, name) for name in names}
+        return {name: None if array is None else array[where] for name, array in arrays.items()}
+
+    def common_frames(self) -> np.ndarray:
+        """A mask of the frames that a method can use if it cannot tell unobserved from silent.
+
+        Neurons that were never observed do not count. Raises EnsweepError if too few frames are left.
+        """
+        if self.observed is None or self.silent_if_unobserved:
+            return np.ones(self.n_frames, dtype=bool)
+        seen = self.observed[self.observed.any(axis=1)]
+        by_all = unpack_rows(np.bitwise_and.reduce(seen), self.n_frames).astype(bool)
+        by_any = unpack_rows(np.bitwise_or.reduce(seen), self.n_frames).astype(bool)
+        if not len(seen) or by_all.sum() < LEAST_COMMON_SHARE * by_any.sum():
+            raise EnsweepError(
+                f"the neurons were observed at different times, and all of them in only "
+                f"{by_all.sum() if len(seen) else 0} of {self.n_frames} frames. This method would take "
+                "the rest for silence, which invents ensembles: use sampler=robust"
+            )
+        return by_all
+
+    def with_members(self, members: Sequence[ArrayLike] | None) -> Recording:
+        """The recording with these true ensembles, each a list of rows. A neuron's label is its first."""
+        if members is None:
+            return replace(self, labels=None, membership=None)
+        membership = np.zeros((len(members), self.n_neurons), dtype=bool)
+        labels = np.full(self.n_neurons, -1, dtype=np.int64)
+        for label in reversed(range(len(members))):
+            rows = np.asarray(members[label], dtype=np.int64)
+            membership[label, rows], labels[rows] = True, label
+        overlap = membership.sum() > np.count_nonzero(labels >= 0)
+        return replace(self, labels=labels, membership=membership if overlap else None)
+
+    def without_values(self) -> Recording:
+        """The raster alone, which is small to send and to store."""
+        return replace(self, rates=None, thresholds=None, large_values=None, value_kind="binary")
+
     def content_hash(self) -> str:
-        """Covers all that a trial's result depends on: the raster and the truth."""
-        digest = hashlib.sha256(f"{self.n_neurons} {self.n_frames}".encode())
-        for array in (self.bits, self.labels, self.activity):
-            digest.update(b"absent" if array is None else repr(array.shape).encode())
-            if array is not None:
-                digest.update(np.ascontiguousarray(array).data)
-        return digest.hexdigest()
+        """Covers the raster and the truth."""
+        overlaps = () if self.membership is None else (self.membership,)
+        arrays = self.bits, self.labels, self.activity, *overlaps
+        return _hash(f"{self.n_neurons} {self.n_frames}", arrays)
+
+    def values_hash(self) -> str:
+        """Covers what `content_hash` leaves out and a method may read: values, gaps, joins and averaging."""
+        return self._values_hash
+
+    @cached_property
+    def _values_hash(self) -> str:
+        digest = hashlib.sha256()
+        for _, block in () if self.value_kind == "binary" else self.value_blocks():
+            # Equal numbers may differ in their bits: NaN in its payload, and zero in its sign.
+            digest.update(np.where(np.isnan(block), np.float32("inf"), block + np.float32(0)).data)
+        heading = f"{self.value_kind} {digest.hexdigest()} {self.n_averaged} {self.has_gaps}"
+        return _hash(heading, (self.observed, self.joins))
 
     def to_arrays(self) -> dict[str, np.ndarray]:
+        """Everything, as arrays that need no pickle."""
         arrays = {
             "format_version": np.array(FORMAT_VERSION),
             "bits": self.bits,
             "n_frames": np.array(self.n_frames),
             "neuron_ids": self.neuron_ids,
             "description": np.array(self.description),
+            "value_kind": np.array(self.value_kind),
         }
+        if self.rates is None and self.large_values is not None:
+            packed = self.large_values.packed()
+            arrays |= {"nonzero": packed.nonzero, "amounts": packed.amounts}
+        arrays |= {name: np.array(getattr(self, name)) for name in _OPTIONAL_SCALARS if getattr(self, name)}
         present = {name: getattr(self, name) for name in _OPTIONAL_ARRAYS}
         return arrays | {name: array for name, array in present.items() if array is not None}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> Recording:
+        """The inverse of `to_arrays`."""
         version = int(arrays["format_version"])
-        if version != FORMAT_VERSION:
+        if not 1 <= version <= FORMAT_VERSION:
             raise EnsweepError(
                 f"this recording was stored in format {version}, and this ensweep reads format "
                 f"{FORMAT_VERSION}: upgrade ensweep"
             )
+        bits, n_frames = np.ascontiguousarray(arrays["bits"], dtype=np.uint64), int(arrays["n_frames"])
+        description = str(arrays["description"])
         optional: dict[str, Any] = {name: arrays.get(name) for name in _OPTIONAL_ARRAYS}
-        return cls(
-            bits=np.ascontiguousarray(arrays["bits"], dtype=np.uint64),
-            n_frames=int(arrays["n_frames"]),
-            neuron_ids=arrays["neuron_ids"],
-            description=str(arrays["description"]),
-            **optional,
-        )
+        optional |= {name: arrays[name].item() for name in _OPTIONAL_SCALARS if name in arrays}
+        if "nonzero" in arrays:
+            packed = PackedValues(arrays["nonzero"], arrays["amounts"], n_frames)
+            optional["large_values"] = Values((len(bits), n_frames), packed)
+        if "value_kind" in arrays:
+            optional["value_kind"] = str(arrays["value_kind"])
+        elif "rates" in arrays:
+            optional["value_kind"] = _described_kind(description)
+        return cls(bits, n_frames, neuron_ids=arrays["neuron_ids"], description=description, **optional)
 
     @classmethod
     def from_raster(
@@ -175,30 +338,110 @@ class Recording:
         description: str | None = None,
     ) -> Recording:
         """Wrap neurons × frames that are binary already. `ensweep.load` takes everything else."""
-        raster = np.asarray(raster)
-        if raster.ndim != 2 or raster.size == 0:
-            raise EnsweepError(f"a raster is neurons × frames, but this one has shape {raster.shape}")
+        raster = _matrix(raster)
         n_neurons, n_frames = raster.shape
         if not all(np.isin(raster[rows], (0, 1)).all() for rows in row_blocks(n_neurons, n_frames)):
             raise EnsweepError("a raster holds only 0 and 1: let ensweep.load binarise other values")
         if labels is not None and np.shape(labels) != (n_neurons,):
             raise EnsweepError(f"give one label for each of {n_neurons} neurons, not {np.shape(labels)}")
-        return cls(
-            bits=pack_rows(raster),
-            n_frames=n_frames,
-            labels=None if labels is None else np.asarray(labels, dtype=np.int64),
+        known = None if labels is None else np.asarray(labels, dtype=np.int64)
+        bare = cls(pack_rows(raster), n_frames, known, None, np.arange(n_neurons))
+        return bare._annotated(activity, neuron_ids, frame_times, description)
+
+    @classmethod
+    def from_values(
+        cls,
+        values: ArrayLike | Values,
+        kind: str,
+        *,
+        members: Sequence[ArrayLike] | None = None,
+        activity: ArrayLike | None = None,
+        neuron_ids: ArrayLike | None = None,
+        frame_times: ArrayLike | None = None,
+        description: str | None = None,
+    ) -> Recording:
+        """Wrap neurons × frames of a known kind, with the default binarisation as its raster.
+
+        Parameters
+        ----------
+        values : array_like
+            Neurons × frames; NaN where a neuron was not observed. A large array is not copied.
+        kind : {"binary", "counts", "traces"}
+            Traces are active above a z-score of 2, and the others above 0.
+        members : list of array_like, optional
+            The rows of each true ensemble. They may overlap.
+        activity, neuron_ids, frame_times, description : optional
+            As the attributes.
+
+        Returns
+        -------
+        Recording
+        """
+        if kind not in ("binary", "counts", "traces"):
+            raise EnsweepError(f"the kind of values is binary, counts or traces, not {kind!r}")
+        source = values if isinstance(values, Values) else Values.of(_matrix(values))
+        bare = binarized(source, Z_SCORE if kind == "traces" else ANY_SPIKE, kind)
+        bare = bare.without_values() if kind == "binary" else bare
+        return bare.with_members(members)._annotated(activity, neuron_ids, frame_times, description)
+
+    def _annotated(
+        self,
+        activity: ArrayLike | None,
+        neuron_ids: ArrayLike | None,
+        frame_times: ArrayLike | None,
+        description: str | None,
+    ) -> Recording:
+        times = None if frame_times is None else np.asarray(frame_times, dtype=np.float64)
+        return replace(
+            self,
             activity=None if activity is None else np.asarray(activity, dtype=np.uint8),
-            neuron_ids=np.arange(n_neurons) if neuron_ids is None else plain_ids(neuron_ids),
-            frame_times=None if frame_times is None else np.asarray(frame_times, dtype=np.float64),
-            description=description or f"an array of {n_neurons} neurons × {n_frames} frames",
+            neuron_ids=self.neuron_ids if neuron_ids is None else plain_ids(neuron_ids),
+            frame_times=times,
+            frame_width=0.0 if times is None or len(times) < 2 else float(np.median(np.diff(times))),
+            description=description or f"an array of {self.n_neurons} neurons × {self.n_frames} frames",
         )
 
     def __repr__(self) -> str:
-        truth = "" if self.labels is None else f", {len(set(self.labels.tolist()) - {-1})} true ensembles"
+        members = self.members
+        truth = "" if members is None else f", {len(members)} true ensembles"
         return (
             f"<Recording: {self.n_neurons} neurons × {self.n_frames} frames, "
             f"density {self.density:.3g}{truth}>"
         )
+
+
+def binarized(values: Values, rule: Rule, kind: str) -> Recording:
+    """One pass over the values. NaN is a frame in which the neuron was not observed."""
+    n_neurons, n_frames = values.shape
+    bits, observed = empty_bits(n_neurons, n_frames), None
+    thresholds = np.empty(n_neurons)
+    rates = np.empty(values.shape, dtype=np.float32) if n_neurons * n_frames <= MAX_KEPT_RATES else None
+    done = 0
+    for block in (piece[rows] for piece in values.read() for rows in row_blocks(*piece.shape)):
+        rows = slice(done, done + len(block))
+        levels = rule.thresholds(block)
+        # A stored float32 0.1 is not above a threshold of 0.1.
+        if rule.method == "threshold" and block.dtype.kind == "f":
+            levels = levels.astype(block.dtype)
+        bits[rows], thresholds[rows] = pack_rows(block > levels[:, None]), levels
+        if block.dtype.kind == "f" and np.isnan(block).any():
+            observed = full_bits(n_neurons, n_frames) if observed is None else observed
+            observed[rows] = pack_rows(~np.isnan(block))
+        if rates is not None:
+            rates[rows] = block
+        done = rows.stop
+    return Recording(
+        bits,
+        n_frames,
+        None,
+        None,
+        np.arange(n_neurons),
+        rates=rates,
+        thresholds=thresholds.astype(np.float32),
+        value_kind=kind,
+        observed=observed,
+        large_values=None if kind == "binary" else values if rates is None else Values.of(rates),
+    )
 
 
 def plain_ids(ids: ArrayLike) -> np.ndarray:
@@ -207,3 +450,37 @@ def plain_ids(ids: ArrayLike) -> np.ndarray:
     if ids.dtype.kind in "iuf" and np.all(np.abs(ids) < 2**63) and np.all(ids == np.round(ids)):
         return ids.astype(np.int64)
     return np.array([each.decode(errors="replace") if isinstance(each, bytes) else str(each) for each in ids])
+
+
+def _matrix(values: ArrayLike) -> np.ndarray:
+    values = np.asarray(values)
+    if values.ndim != 2 or values.size == 0:
+        raise EnsweepError(f"a raster is neurons × frames, but this one has shape {values.shape}")
+    return values
+
+
+def _indices(chosen: ArrayLike, size: int, what: str) -> np.ndarray:
+    chosen = np.asarray(chosen)
+    is_mask = chosen.dtype == bool and chosen.shape == (size,)
+    are_indices = (
+        chosen.dtype.kind in "iu" and chosen.ndim == 1 and np.all((chosen >= -size) & (chosen < size))
+    )
+    if not (is_mask and chosen.any()) and not (are_indices and len(chosen)):
+        raise EnsweepError(f"choose one or more of the {size} {what}, by a mask or by indices from 0")
+    return np.arange(size)[chosen]
+
+
+def _hash(heading: str, arrays: Iterable[np.ndarray | None]) -> str:
+    digest = hashlib.sha256(heading.encode())
+    for array in arrays:
+        digest.update(b"absent" if array is None else repr(array.shape).encode())
+        if array is not None:
+            digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()
+
+
+def _described_kind(description: str) -> str:
+    """The first files did not store the kind, but their description tells of a default binarisation."""
+    if re.search(r"counts( up to \S+)?, active above 0 \(the default\)", description):
+        return "counts"
+    return "traces" if "z-score of 2 (the default)" in description else "binary"

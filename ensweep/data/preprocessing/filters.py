@@ -1,11 +1,9 @@
 """Leaves out neurons and frames: by the sorter's verdict, and as BINE's min_act and min_neur do."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ensweep.data.options import FileOptions
-from ensweep.data.recording import Recording, count_firing, count_spikes, select_bits
+from ensweep.data.recording import Recording, count_firing, count_spikes
 from ensweep.data.sources import Remarks, listing
 from ensweep.support.errors import EnsweepError
 
@@ -42,25 +40,10 @@ def filter_activity(recording: Recording, options: FileOptions, remarks: Remarks
     frames = np.flatnonzero(count_firing(recording.bits, n_frames, neurons) > min_neur)
     if not len(frames):
         raise EnsweepError(f"data.min_act={min_act} and data.min_neur={min_neur} leave nothing: lower them")
-    bits = select_bits(recording.bits, n_frames, neurons, frames)
-    still_active = bits.any(axis=1)
-    neurons = neurons[still_active]
+    busy = recording.take_neurons(neurons).take_frames(frames)
+    filtered = busy.take_neurons(busy.bits.any(axis=1))
     remarks.facts.append(
-        f"min_act={min_act} and min_neur={min_neur} keep {len(neurons)} of {recording.n_neurons} neurons "
-        f"and {len(frames)} of {n_frames} frames"
+        f"min_act={min_act} and min_neur={min_neur} keep {filtered.n_neurons} of {recording.n_neurons} "
+        f"neurons and {len(frames)} of {n_frames} frames"
     )
-    return replace(
-        recording,
-        bits=bits[still_active],
-        n_frames=len(frames),
-        neuron_ids=recording.neuron_ids[neurons],
-        labels=_take(recording.labels, neurons),
-        thresholds=_take(recording.thresholds, neurons),
-        frame_times=_take(recording.frame_times, frames),
-        rates=_take(recording.rates, np.ix_(neurons, frames)),
-        activity=_take(recording.activity, (slice(None), frames)),
-    )
-
-
-def _take(array: np.ndarray | None, where: np.ndarray | tuple) -> np.ndarray | None:
-    return None if array is None else array[where]
+    return filtered

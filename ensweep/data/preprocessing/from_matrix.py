@@ -1,18 +1,20 @@
 """Turns a matrix of 0 and 1, of counts or of traces into a raster."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ensweep.data.blocks import is_sparse, neuron_blocks
 from ensweep.data.limits import check_size
 from ensweep.data.options import FileOptions
-from ensweep.data.preprocessing.binarizing import ANY_SPIKE, MAX_KEPT_RATES, Z_SCORE, binarize, choose_rule
+from ensweep.data.preprocessing.binarizing import choose_rule, value_kind
 from ensweep.data.preprocessing.frames import resample_frames
 from ensweep.data.readers.tables import is_axis
-from ensweep.data.recording import Recording, empty_bits, pack_rows
+from ensweep.data.recording import MAX_KEPT_RATES, Recording, binarized, empty_bits, pack_rows
 from ensweep.data.sources import AmbiguousInput, Matrix, Remarks, is_binary, is_whole
+from ensweep.data.thresholds import ANY_SPIKE, Z_SCORE
+from ensweep.data.values import Values
 from ensweep.support.errors import EnsweepError
 
 _EDGE = 100
@@ -96,12 +98,16 @@ def binarize_matrix(
     if not binary:
         _doubt_edges(oriented.matrix, options, remarks)
     is_large = len(ids) * oriented.n_frames > MAX_KEPT_RATES
-    if is_large and survey.whole and rule == ANY_SPIKE and frames.weights is None:
-        return untouched, 0
-    blocks = (
-        frames.apply(block, add_up=are_counts) for block in oriented.blocks(kept, options, "Binarising")
+    kind = value_kind(options, "traces" if rule == Z_SCORE else "counts" if are_counts else "binary")
+    values = Values(
+        (len(ids), frames.count),
+        lambda: (
+            frames.apply(block, are_counts) for block in oriented.blocks(kept, options, "Reading values")
+        ),
     )
-    return binarize(blocks, rule, ids, frames.count, frames.times), frames.n_trials
+    if is_large and survey.whole and rule == ANY_SPIKE and frames.weights is None:
+        return replace(untouched, value_kind=kind, large_values=None if kind == "binary" else values), 0
+    return replace(binarized(values, rule, kind), neuron_ids=ids, frame_times=frames.times), frames.n_trials
 
 
 def _survey(oriented: Oriented, kept: np.ndarray, options: FileOptions) -> Survey:

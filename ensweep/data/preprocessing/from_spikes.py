@@ -1,19 +1,21 @@
 """Turns spike times into a raster."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ensweep.data.blocks import chunks
 from ensweep.data.limits import check_size
 from ensweep.data.options import SECONDS_PER_UNIT, FileOptions
-from ensweep.data.preprocessing.binarizing import ANY_SPIKE, MAX_KEPT_RATES, Z_SCORE, binarize, choose_rule
+from ensweep.data.preprocessing.binarizing import choose_rule, value_kind
 from ensweep.data.preprocessing.binning import Grid, bin_of, count_bins, in_seconds, trial_grid, within_limits
 from ensweep.data.preprocessing.trials import chosen_events
 from ensweep.data.progress import with_progress
-from ensweep.data.recording import Recording, empty_bits, row_blocks
+from ensweep.data.recording import MAX_KEPT_RATES, Recording, binarized, empty_bits, row_blocks
 from ensweep.data.sources import AmbiguousInput, Remarks, Spikes, is_whole
+from ensweep.data.thresholds import ANY_SPIKE, Z_SCORE
+from ensweep.data.values import Values
 from ensweep.support.errors import EnsweepError
 
 DEFAULT_BIN_WIDTH = 0.05
@@ -100,13 +102,16 @@ def bin_spikes(
     else:
         rule = choose_rule(options, ANY_SPIKE, "spike counts", remarks, warn=False)
     ids, is_large = spikes.ids[kept], n_units * grid.n_frames > MAX_KEPT_RATES
+    kind = value_kind(options, "traces" if grid.average else "counts")
+    values = Values(
+        (n_units, grid.n_frames), lambda: _unit_rows(spikes, kept, clock, grid, observed, options)
+    )
     if is_large and rule == ANY_SPIKE and options.align is None and span == width:
         bits = _mark_spikes(spikes, kept, clock, grid, options)
-        return Recording(bits, grid.n_frames, None, None, ids, grid.frame_times()), 0
-    rows = _unit_rows(spikes, kept, clock, grid, observed, options)
-    return binarize(rows, rule, ids, grid.n_frames, grid.frame_times()), len(
-        grid.anchors
-    ) if options.align else 0
+        marked = Recording(bits, grid.n_frames, None, None, ids, grid.frame_times(), value_kind=kind)
+        return replace(marked, large_values=None if kind == "binary" else values), 0
+    recording = replace(binarized(values, rule, kind), neuron_ids=ids, frame_times=grid.frame_times())
+    return recording, len(grid.anchors) if options.align else 0
 
 
 def _widths(options: FileOptions, remarks: Remarks) -> tuple[float, float]:

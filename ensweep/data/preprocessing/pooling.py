@@ -7,7 +7,7 @@ import numpy as np
 
 from ensweep.data.limits import check_size
 from ensweep.data.options import FileOptions
-from ensweep.data.preprocessing.binarizing import MAX_KEPT_RATES
+from ensweep.data.packing import full_bits, unless_full
 from ensweep.data.preprocessing.filters import accepted_cells, no_cells_message
 from ensweep.data.preprocessing.from_matrix import Oriented, binarize_matrix, orient
 from ensweep.data.preprocessing.from_spikes import Clock, bin_spikes, read_clock
@@ -15,8 +15,9 @@ from ensweep.data.preprocessing.spike_layouts import recognise_spikes
 from ensweep.data.preprocessing.trials import NoTrials
 from ensweep.data.progress import with_progress
 from ensweep.data.readers.contents import naming
-from ensweep.data.recording import Recording, select_bits
+from ensweep.data.recording import MAX_KEPT_RATES, Recording
 from ensweep.data.sources import AmbiguousInput, Matrix, Remarks, Source, Spikes, listing
+from ensweep.data.values import Values
 from ensweep.support.errors import EnsweepError
 
 
@@ -149,17 +150,28 @@ def _stack(recordings: list[Recording], ids: np.ndarray, remarks: Remarks, plane
     if len(lengths) > 1:
         remarks.facts.append("left out a last frame that only some planes have")
     check_size(len(ids), n_frames, "narrow data.path")
-    bits = np.concatenate([_first_frames(recording, n_frames) for recording in recordings])
-    times = recordings[0].frame_times
-    pooled = Recording(bits, n_frames, None, None, ids, None if times is None else times[:n_frames])
-    rates = [recording.rates[:, :n_frames] for recording in recordings if recording.rates is not None]
-    thresholds = [recording.thresholds for recording in recordings if recording.thresholds is not None]
-    if len(rates) < len(recordings) or len(ids) * n_frames > MAX_KEPT_RATES:
-        return pooled
-    return replace(pooled, rates=np.concatenate(rates), thresholds=np.concatenate(thresholds))
+    frames = np.arange(n_frames)
+    parts = [each if each.n_frames == n_frames else each.take_frames(frames) for each in recordings]
+    kinds = {part.value_kind for part in parts}
+    kind = next(kind for kind in ("traces", "counts", "binary") if kind in kinds)
+    observed = [
+        full_bits(part.n_neurons, n_frames) if part.observed is None else part.observed for part in parts
+    ]
+    is_small = len(ids) * n_frames <= MAX_KEPT_RATES
+    joins = [part.joins for part in parts if part.joins is not None]
+    return replace(
+        parts[0],
+        bits=np.concatenate([part.bits for part in parts]),
+        neuron_ids=ids,
+        rates=_joined([part.rates for part in parts]) if is_small else None,
+        thresholds=_joined([part.thresholds for part in parts]),
+        value_kind=kind,
+        large_values=None if kind == "binary" else Values.stacked([part.values for part in parts]),
+        observed=unless_full(np.concatenate(observed), n_frames),
+        joins=np.unique(np.concatenate(joins)) if joins else None,
+    )
 
 
-def _first_frames(recording: Recording, n_frames: int) -> np.ndarray:
-    if recording.n_frames == n_frames:
-        return recording.bits
-    return select_bits(recording.bits, n_frames, np.arange(recording.n_neurons), np.arange(n_frames))
+def _joined(arrays: list[np.ndarray | None]) -> np.ndarray | None:
+    present = [array for array in arrays if array is not None]
+    return np.concatenate(present) if len(present) == len(arrays) else None
