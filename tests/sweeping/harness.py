@@ -3,7 +3,6 @@
 import csv
 import os
 import shutil
-import signal
 import socket
 import subprocess
 import sys
@@ -52,6 +51,23 @@ def can_run(wrapper, folder):
         shutil.which(wrapper[0])
         and not subprocess.run([*wrapper, "true"], cwd=folder, check=False).returncode
     )
+
+
+def running(text, processes):
+    """Those whose program or arguments hold that text. Any of them may end while it is looked at."""
+    found = []
+    for process in processes:
+        with suppress(psutil.Error):
+            if text in " ".join(process.cmdline()):
+                found.append(process)
+    return found
+
+
+def kill_all(processes):
+    """One may end of itself on finding another gone."""
+    for process in processes:
+        with suppress(psutil.Error):
+            process.kill()
 
 
 def free_port():
@@ -223,10 +239,11 @@ class Lab:
                     found.append(process)
         return found
 
+    def has_process(self, text):
+        return bool(running(text, self.processes()))
+
     def close(self):
-        for process in self.processes():
-            with suppress(psutil.Error):
-                process.send_signal(signal.SIGKILL)
+        kill_all(self.processes())
         for command in self._commands:
             command.process.stdin.close()
             command.process.wait()

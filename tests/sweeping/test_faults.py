@@ -18,6 +18,7 @@ from tests.sweeping.harness import (
     can_run,
     client_of,
     csv_rows,
+    kill_all,
     logged_runs,
     undisturbed,
     wait_for,
@@ -73,7 +74,7 @@ def test_signals_lose_only_the_trials_in_flight_and_leave_no_process(lab):
         assert f"running\n  6 trials: {held} finished, 0 failed, {6 - held} left" in lab.run(
             "status", lab.out
         )
-        assert any("raylet" in process.name() for process in lab.processes())
+        assert lab.has_process("raylet/raylet")
         if number == signal.SIGINT:
             command.signal_group(number)
         else:
@@ -91,13 +92,11 @@ def test_signals_lose_only_the_trials_in_flight_and_leave_no_process(lab):
 def test_a_driver_is_stopped_while_it_starts_and_killed_while_it_writes(lab):
     shutil.rmtree(lab.out)
     sweep = [*SWEEP, "seed=range(60)"]
-
-    def has_process(name):
-        return any(name in process.name() for process in lab.processes())
-
+    # Or the sweep could end before its signal.
+    lab.order("hold-59")
     moments = [
-        (signal.SIGTERM, lambda: has_process("gcs_server")),
-        (signal.SIGKILL, lambda: has_process("raylet")),
+        (signal.SIGTERM, lambda: lab.has_process("gcs_server")),
+        (signal.SIGKILL, lambda: lab.has_process("raylet/raylet")),
         (signal.SIGKILL, lambda: len(lab.stored()) >= 10),
         (signal.SIGKILL, lambda: len(list(lab.out.glob("mlflow-artifacts/*/*"))) >= 5),
     ]
@@ -105,10 +104,12 @@ def test_a_driver_is_stopped_while_it_starts_and_killed_while_it_writes(lab):
         command = lab.start(*sweep)
         command.until(moment)
         # The last time, nothing gets to tidy up: as when the machine is switched off.
-        for process in lab.processes() if moment is moments[-1][1] else [command.process]:
-            process.send_signal(number)
+        others = lab.processes() if moment is moments[-1][1] else []
+        command.process.send_signal(number)
+        kill_all(others)
         assert command.process.wait(3) == (143 if number == signal.SIGTERM else -9)
         wait_for(lambda: not lab.processes(), 15)
+    lab.withdraw("hold-59")
     kept = len(lab.stored())
     assert f"{kept} stored, {60 - kept} to run" in lab.run(*sweep)
     assert_whole(lab.sweep, range(60))
@@ -140,7 +141,7 @@ def test_a_long_trial_resumes_from_its_checkpoint_bit_for_bit(lab):
     trial = [*SMALL_DATA, f"sampler.steps={steps}", "name=s", "report=false", "checkpoint_seconds=0.1"]
     command = lab.start(*trial, "tracking.enabled=false")
     (checkpoint,) = command.until(lambda: list(lab.out.glob("trials/checkpoints/*.npz")))
-    assert not any("ray" in process.name() for process in lab.processes())
+    assert not lab.has_process("raylet/raylet")
     command.process.kill()
     command.process.wait()
     assert "1 trial can resume from a checkpoint" in lab.run("status", lab.sweep)
