@@ -1,34 +1,65 @@
 """Synthetic recordings with known ensembles: the paper's Algorithm 2."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ensweep.data.options import SyntheticOptions
-from ensweep.data.recording import Recording, count_spikes, empty_bits, pack_rows, row_blocks
+from ensweep.data.packing import count_spikes, empty_bits, pack_rows, row_blocks
+from ensweep.data.recording import Recording
+from ensweep.data.simulation.drawing import Shape, check_shape
+from ensweep.data.simulation.key_checks import is_number, require
+from ensweep.data.simulation.surrogates import Alteration
+from ensweep.support.errors import EnsweepError
 
-Probabilities = float | Sequence[float] | np.ndarray
+
+@dataclass
+class SyntheticOptions(Alteration, Shape):
+    """The keys of data=synthetic; the defaults are the paper's Table 1."""
+
+    n_neurons: int = 500
+    n_frames: int = 1000
+    n_ensembles: int = 10
+    # Each of these three is one number, or a list with one number an ensemble.
+    p: Any = 0.1
+    lambda0: Any = 0.01
+    lambda1: Any = 0.6
+    imbalance: float = 1.0
+
+    def check(self) -> None:
+        check_shape(self, least_ensembles=1)
+        self.check_alteration()
+        if self.n_ensembles > self.n_neurons:
+            raise EnsweepError(
+                f"data.n_ensembles={self.n_ensembles} is more than data.n_neurons={self.n_neurons}: "
+                "every ensemble needs a neuron"
+            )
+        require(is_number(self.imbalance) and self.imbalance >= 1, "imbalance", self.imbalance, "1 or more")
+        for key in ("p", "lambda0", "lambda1"):
+            self.per_ensemble(key)
+
+    def per_ensemble(self, key: str) -> np.ndarray:
+        given = getattr(self, key)
+        if isinstance(given, np.ndarray):
+            values = given.ravel().tolist()
+        else:
+            values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+        require(all(is_number(value) and 0 <= value <= 1 for value in values), key, given, "within [0, 1]")
+        wanted = f"one number, or one for each of {self.n_ensembles} ensembles"
+        require(len(values) in (1, self.n_ensembles), key, given, wanted)
+        return np.broadcast_to(np.array(values, dtype=np.float64), self.n_ensembles)
 
 
-def simulate(
-    n_neurons: int = 500,
-    n_frames: int = 1000,
-    n_ensembles: int = 10,
-    *,
-    p: Probabilities = 0.1,
-    lambda0: Probabilities = 0.01,
-    lambda1: Probabilities = 0.6,
-    imbalance: float = 1.0,
-    seed: int = 0,
-) -> Recording:
-    """Draw a recording from the model, with its rows shuffled.
-
-    An ensemble is on in a frame with probability `p`. Its members then fire with probability `lambda1`,
-    and otherwise with `lambda0`. Each of the three is one number, or one for each ensemble.
-    Sizes fall geometrically from ensemble 0, which is `imbalance` times as large as the last.
-    """
-    options = SyntheticOptions(n_neurons, n_frames, n_ensembles, p, lambda0, lambda1, imbalance, seed)
+def simulate(n_neurons: int = 500, n_frames: int = 1000, n_ensembles: int = 10, **keys: Any) -> Recording:
+    options = SyntheticOptions(n_neurons, n_frames, n_ensembles, **keys)
     options.check()
+    return options.alter(draw_synthetic(options))
+
+
+def draw_synthetic(options: SyntheticOptions) -> Recording:
+    seed, n_neurons, n_frames = options.seed, options.n_neurons, options.n_frames
+    n_ensembles, imbalance = options.n_ensembles, options.imbalance
     p_on, when_off, when_on = (options.per_ensemble(key) for key in ("p", "lambda0", "lambda1"))
     rng = np.random.default_rng(seed)
     labels = rng.permutation(
