@@ -36,6 +36,8 @@ class Trials:
     """Seconds on the recording's clock, one a trial; NaN where the trial lacks the event."""
     relative_events: frozenset[str] = frozenset()
     """The events that the file counts from the start of their trial."""
+    marks: tuple[str, ...] = ()
+    """The columns and series that marked trials as bad or stimulated."""
 
 
 @dataclass(kw_only=True)
@@ -52,12 +54,16 @@ class Source:
     """Rows of [start, stop] in seconds, in which nothing counts as observed."""
     observed_times: list[np.ndarray] | None = None
     """For each neuron, rows of [start, stop] in seconds, outside which it was not observed."""
+    stimulated_times: np.ndarray | None = None
+    """Rows of [start, stop] in seconds, in which the neurons were driven or silenced by light."""
+    intervals: dict[str, Trials] = field(default_factory=dict)
+    """Tables of intervals other than the trials, such as the presentations of a stimulus."""
 
 
 @dataclass
 class Matrix(Source):
     values: Any
-    """Two-dimensional and as the file has it: an array, a memory map, a sparse matrix or an HDF5 array."""
+    """As the file has it: an array, a memory map, a sparse matrix or an HDF5 array. Trials add an axis."""
     rows_are_frames: bool | None = None
     """None unless the format or a header tells."""
     row_names: np.ndarray | None = None
@@ -68,6 +74,10 @@ class Matrix(Source):
     from_lists: bool = False
     """It came as one list a neuron, which happened to be of one length."""
     locate: Callable[[int, int], str] = lambda row, column: f"row {row + 1}, column {column + 1}"
+    axes: tuple[str, ...] | None = None
+    """The order of "trials", "neurons" and "time", where three axes have names. `row_names` are then ids."""
+    ticks_per_second: float | None = None
+    """The stated unit of the values, should they turn out to be spike times."""
 
 
 @dataclass

@@ -84,6 +84,10 @@ class Contents:
     quality: np.ndarray | None = None
     """Verdicts that apply to the rows of every matrix in the file."""
 
+    @property
+    def holds_recording(self) -> bool:
+        return bool(self.variables)
+
     def matching(self, wanted: str) -> list[str]:
         """Takes a whole name, or its last parts."""
         wanted = wanted.strip("/")
