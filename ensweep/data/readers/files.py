@@ -5,9 +5,9 @@ import re
 from pathlib import Path
 
 from ensweep.data.options import FileOptions
-from ensweep.data.readers import kilosort, suite2p
 from ensweep.data.readers.contents import Contents, Variable
 from ensweep.data.readers.numpy_files import open_npy, open_npz
+from ensweep.data.readers.programs import kilosort, suite2p
 from ensweep.data.readers.text import open_text
 from ensweep.data.sources import AmbiguousInput, listing
 from ensweep.support.errors import EnsweepError

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.io import loadmat
 
 from ensweep.data.blocks import is_sparse
-from ensweep.data.readers.alm1 import is_alm1, open_alm1
 from ensweep.data.readers.contents import Contents, Variable
 from ensweep.data.readers.numpy_files import checked_sparse
+from ensweep.data.readers.programs.alm1 import is_alm1, open_alm1
 
 
 def open_mat(path: Path) -> Contents:
