@@ -78,6 +78,8 @@ class Matrix(Source):
     """The order of "trials", "neurons" and "time", where three axes have names. `row_names` are then ids."""
     ticks_per_second: float | None = None
     """The stated unit of the values, should they turn out to be spike times."""
+    gaps_are_unobserved: bool = False
+    """NaN stands for time in which the neuron was not recorded, and is no fault of the file."""
 
 
 @dataclass

@@ -66,7 +66,7 @@ def _read_units(path: Path, name: str) -> Spikes:
             columns[key] for key in _VERDICT_COLUMNS if key in columns and columns[key].dtype.kind == "U"
         ]
         spikes.quality = verdicts[0] if verdicts else None
-        spikes.trials, spikes.events = _trials(file), _events(file)
+        spikes.trials, spikes.events = read_trials(file), _events(file)
         if spikes.trials is not None and "obs_intervals" in units:
             spikes.observed = _observed(units, spikes.trials)
     return spikes
@@ -81,7 +81,7 @@ def _read_series(path: Path, name: str) -> Matrix:
         # Early writers stored ROIs × frames, against the standard.
         rows_are_frames = values.shape[1] == len(rois) or values.shape[0] != len(rois)
         n_frames = values.shape[0 if rows_are_frames else 1]
-        matrix = Matrix(values, rows_are_frames, trials=_trials(file), events=_events(file))
+        matrix = Matrix(values, rows_are_frames, trials=read_trials(file), events=_events(file))
         attributes = series["data"].attrs
         matrix.scale = (float(attributes.get("conversion", 1.0)), float(attributes.get("offset", 0.0)))
         if "timestamps" in series:
@@ -112,7 +112,7 @@ def _columns(table: Any) -> dict[str, np.ndarray]:
     return columns
 
 
-def _trials(file: Any) -> Trials | None:
+def read_trials(file: Any) -> Trials | None:
     if "intervals/trials" not in file or not len(file["intervals/trials/id"]):
         return None
     columns = _columns(file["intervals/trials"])
