@@ -1,12 +1,12 @@
 """`python -m ensweep.analysis.precompile` fills Numba's cache, so that no first run has to."""
 
 from concurrent.futures import ProcessPoolExecutor
+from operator import methodcaller
 
-from ensweep.analysis.run import warm_up
-from ensweep.methods.settings import SETTINGS
+from ensweep.methods.registry import shipped_methods
 
 if __name__ == "__main__":
-    print("Compiling the samplers: up to a minute.", flush=True)
-    # split_merge alone takes longer than the other two together.
+    print("Compiling the methods: up to a minute.", flush=True)
+    # In this order the one that takes longest starts first.
     with ProcessPoolExecutor(2) as pool:
-        list(pool.map(warm_up, [settings() for settings in reversed(SETTINGS.values())]))
+        list(pool.map(methodcaller("warm_up"), reversed(shipped_methods().values())))

@@ -1,19 +1,15 @@
 """One fit of one recording, in slices of time that leave no mark on its result."""
 
-import dataclasses
 import time
-from functools import cache
-from typing import Protocol
+from dataclasses import replace
 
 import numpy as np
 
-from ensweep.analysis.scores import activity_f1, held_out_frames, heldout_score, with_frames
+from ensweep.analysis.scores import held_out_frames, score_against_truth
 from ensweep.data.recording import Recording
+from ensweep.methods.contract import Method, Procedure
 from ensweep.methods.inference import Inference
-from ensweep.methods.mcmc.kernels.state import new_model
-from ensweep.methods.mcmc.priors import PRIORS, Prior
-from ensweep.methods.mcmc.sampler import hyperparameters
-from ensweep.methods.settings import SETTINGS, AnnealedSettings, SequentialSettings, Settings
+from ensweep.methods.mcmc.priors import Prior
 from ensweep.methods.silence import Silence
 from ensweep.support.checks import require_whole
 from ensweep.support.errors import EnsweepError
@@ -22,80 +18,37 @@ from ensweep.support.nesting import Arrays, nest, unnest
 CHECKPOINT_VERSION = 1
 
 
-class Procedure(Protocol):
-    """How a sampler's chains are run, and what is made of them."""
-
-    @property
-    def progress(self) -> float:
-        """1 when, and only when, it is done."""
-        ...
-
-    def advance(self, deadline: float) -> None: ...
-
-    def to_arrays(self) -> Arrays: ...
-
-    def restore(self, arrays: Arrays) -> None: ...
-
-    def finish(self, recording: Recording) -> Inference: ...
-
-
-def _procedure(recording: Recording, settings: Settings, prior: Prior, seed: int, threads: int) -> Procedure:
-    if not recording.bits.any():
-        return Silence(settings.name)
-    # Each import loads or compiles kernels, so a run pays for its own sampler only.
-    model = new_model(recording.bits, recording.n_frames, hyperparameters(prior), recording.labels)
-    if isinstance(settings, AnnealedSettings):
-        from ensweep.methods.annealed.annealed_sampler import Annealed
-        from ensweep.methods.mcmc.single_chain import SingleChain
-
-        return SingleChain(model, Annealed(settings), settings, seed)
-    if isinstance(settings, SequentialSettings):
-        from ensweep.methods.mcmc.single_chain import SingleChain
-        from ensweep.methods.sequential.sequential_sampler import Sequential
-
-        return SingleChain(model, Sequential(settings), settings, seed)
-    from ensweep.methods.split_merge.population import Population
-
-    return Population(model, settings, seed, threads)
-
-
-def warm_up(settings: Settings) -> None:
-    """Compile the sampler's kernels or load them from the cache, so that no clock counts it."""
-    _warm_up(settings.name)
-
-
-@cache
-def _warm_up(sampler: str) -> None:
-    # Noise takes every path of the start of split_merge.
-    recording = Recording.from_raster(np.random.default_rng(0).random((64, 256)) < 0.2)
-    settings = dataclasses.replace(SETTINGS[sampler](), steps=4)
-    procedure = _procedure(recording, settings, PRIORS[settings.default_prior], seed=0, threads=1)
-    procedure.advance(np.inf)
-    procedure.finish(recording)
-
-
 class Run:
     """With `holdout`, a second fit leaves out that share of the frames and is scored on them."""
 
     def __init__(
         self,
         recording: Recording,
-        settings: Settings,
-        prior: Prior,
+        method: Method,
+        prior: Prior | None,
         seed: int,
         *,
         threads: int = 1,
         holdout: float = 0.0,
         checkpoint: Arrays | None = None,
     ) -> None:
-        settings.check(recording.n_neurons)
-        prior.check()
+        method.check(recording.n_neurons)
+        if prior is not None:
+            prior.check()
         require_whole("seed", seed, 0)
-        held = held_out_frames(recording.n_frames, holdout)
-        self._recordings = [recording, with_frames(recording, ~held)] if held.any() else [recording]
-        self._held = held
-        warm_up(settings)
-        self._procedures = [_procedure(each, settings, prior, seed, threads) for each in self._recordings]
+        self._method = method
+        self._span = usable_frames(recording, method)
+        seen = recording if method.reads_values else recording.without_values()
+        seen = seen if self._span.all() else seen.take_frames(self._span)
+        self._held = held_out_frames(seen.n_frames, holdout)
+        self._recordings = [seen]
+        if self._held.any() and method.scores_held_out:
+            self._recordings.append(_without_truth(seen.take_frames(~self._held)))
+        method.warm_up()
+        self._procedures: list[Procedure] = [
+            Silence(method.name) if _is_silent(each) else method.start(each, prior, seed, threads)
+            for each in self._recordings
+        ]
         if checkpoint is not None:
             self._restore(checkpoint)
 
@@ -127,11 +80,36 @@ class Run:
 
     def finish(self) -> Inference:
         """The result; of a run that is not done, what there is so far."""
-        recording = self._recordings[0]
-        inference = self._procedures[0].finish(recording)
-        inference.activity_f1 = activity_f1(recording, inference)
+        seen = self._recordings[0]
+        inference = self._procedures[0].finish(seen)
+        score_against_truth(seen, inference)
         if len(self._procedures) > 1 and self._procedures[1].progress >= 1:
-            training = self._recordings[1]
-            fitted = self._procedures[1].finish(training)
-            inference.heldout_score = heldout_score(training, fitted, with_frames(recording, self._held))
-        return inference
+            fitted = self._procedures[1].finish(self._recordings[1])
+            inference.heldout_score = self._method.heldout_score(seen, self._held, fitted)
+        return inference if self._span.all() else _over_all_frames(inference, self._span)
+
+
+def usable_frames(recording: Recording, method: Method) -> np.ndarray:
+    """A mask. A method that would take unobserved frames for silence gets those that all neurons share."""
+    return np.ones(recording.n_frames, bool) if method.uses_unobserved else recording.common_frames()
+
+
+def _over_all_frames(inference: Inference, span: np.ndarray) -> Inference:
+    activity = np.full((len(inference.activity), len(span)), np.nan, np.float32)
+    activity[:, span] = inference.activity
+    inference.activity = activity
+    inference.warnings += (
+        f"{inference.sampler} used only the {span.sum():,} of {len(span):,} frames in which every neuron was "
+        "observed, and gives no activity for the others. sampler=robust uses them all.",
+    )
+    return inference
+
+
+def _is_silent(recording: Recording) -> bool:
+    """Traces may hold ensembles although they never cross the raster's threshold."""
+    return recording.value_kind != "traces" and not recording.bits.any()
+
+
+def _without_truth(recording: Recording) -> Recording:
+    """Nobody reads the second fit's scores against the truth, which cost time at every step."""
+    return replace(recording, labels=None, membership=None, activity=None)

@@ -27,7 +27,7 @@ COMPILE_NOTICE_SECONDS = 4.0
 
 def fit(
     data: Any,
-    sampler: str = "split_merge",
+    sampler: str | None = None,
     *,
     steps: int | None = None,
     seed: int = 0,
@@ -58,13 +58,13 @@ def fit(
 
 
 def run_fit(recording: Recording, request: FitRequest, *, progress: bool) -> Result:
-    from ensweep.analysis.run import Run, warm_up
+    from ensweep.analysis.run import Run
 
     settings = request.settings
     settings.check(recording.n_neurons)
     with _compile_notice(settings.name) if progress else nullcontext():
-        warm_up(settings)
-    with _noting_interrupt() as interrupted:
+        settings.warm_up()
+    with _noting_interrupt(settings.runs_in_slices) as interrupted:
         threads = request.threads or _cores()
         run = Run(recording, settings, request.prior, request.seed, threads=threads, holdout=request.holdout)
         began = time.monotonic()
@@ -77,6 +77,9 @@ def run_fit(recording: Recording, request: FitRequest, *, progress: bool) -> Res
                         )
         inference = run.finish()
     result = Result(**vars(inference), recording=recording, config=request.config())
+    result.warnings = (*settings.cautions(recording), *result.warnings)
+    if request.holdout and not settings.scores_held_out:
+        result.warnings += (f"{settings.name} has no held-out score, so holdout changes nothing.",)
     if run.progress < 1:
         result.interrupted = True
         result.warnings += (
@@ -100,11 +103,11 @@ def _compile_notice(sampler: str) -> Iterator[None]:
 
 
 @contextmanager
-def _noting_interrupt() -> Iterator[threading.Event]:
+def _noting_interrupt(can_wait: bool) -> Iterator[threading.Event]:
     """The first Ctrl-C sets the event, as an exception could leave a chain half way through a step."""
     interrupted = threading.Event()
     is_ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    if not is_ours or threading.current_thread() is not threading.main_thread():
+    if not can_wait or not is_ours or threading.current_thread() is not threading.main_thread():
         yield interrupted
         return
 

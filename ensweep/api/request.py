@@ -1,24 +1,28 @@
 """What one fit is asked to do, checked before any file is read."""
 
 import difflib
+from collections.abc import Collection
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, Self
 
 from ensweep.data.options import DATA_KEYS
+from ensweep.methods.contract import Method
 from ensweep.methods.mcmc.priors import PRIORS, Prior
-from ensweep.methods.settings import SETTINGS, Settings
+from ensweep.methods.registry import find_method, shipped_methods
 from ensweep.support.checks import require_choice, require_share, require_whole
 from ensweep.support.errors import EnsweepError
 
 PRIOR_KEYS = frozenset(each.name for each in fields(Prior))
-SAMPLER_KEYS = {name: frozenset(each.name for each in fields(kind)) for name, kind in SETTINGS.items()}
+SAMPLER_KEYS = {name: frozenset(method.values()) for name, method in shipped_methods().items()}
+# With no sampler, `fit` runs the first of these that understands every key that it was given.
+DEFAULT_SAMPLERS = ("split_merge",)
 
 
 @dataclass
 class FitRequest:
-    settings: Settings
-    prior_name: str
-    prior: Prior
+    settings: Method
+    prior_name: str | None
+    prior: Prior | None
     seed: int
     holdout: float
     threads: int | None
@@ -26,7 +30,7 @@ class FitRequest:
     @classmethod
     def of(
         cls,
-        sampler: str = "split_merge",
+        sampler: Any = None,
         *,
         prior: str | None = None,
         seed: int = 0,
@@ -35,37 +39,55 @@ class FitRequest:
         **keys: Any,
     ) -> Self:
         """`keys` are those of the sampler and of the prior, without their group's name."""
-        require_choice("sampler", sampler, SETTINGS)
-        prior = SETTINGS[sampler].default_prior if prior is None else prior
-        require_choice("prior", prior, PRIORS)
+        given = [*keys, *["prior"] * (prior is not None)]
+        method = _default_method(given) if sampler is None else find_method(sampler)
         require_whole("seed", seed, 0)
         require_share("holdout", holdout)
         if threads is not None:
             require_whole("threads", threads, 1)
-        for key in keys.keys() - PRIOR_KEYS - SAMPLER_KEYS[sampler]:
-            raise EnsweepError(f"{sampler} has no setting {key}; {_remedy(key, sampler)}")
-        settings = SETTINGS[sampler](**{key: keys[key] for key in keys.keys() - PRIOR_KEYS})
-        values = replace(PRIORS[prior], **{key: keys[key] for key in keys.keys() & PRIOR_KEYS})
-        settings.check()
+        for key in given:
+            if key not in _keys_of(method):
+                raise EnsweepError(_complaint(key, method))
+        method = method.with_values({key: keys.pop(key) for key in method.values() if key in keys})
+        method.check()
+        if method.default_prior is None:
+            return cls(method, None, None, seed, holdout, threads)
+        prior = method.default_prior if prior is None else prior
+        require_choice("prior", prior, PRIORS)
+        values = replace(PRIORS[prior], **keys)
         values.check()
-        return cls(settings, prior, values, seed, holdout, threads)
+        return cls(method, prior, values, seed, holdout, threads)
 
     def config(self) -> dict[str, Any]:
         """All that decides the result beside the data, under a sweep's dotted keys."""
-        config = {"seed": self.seed, "holdout": self.holdout}
-        config |= {"sampler": self.settings.name, "prior": self.prior_name}  # type: ignore[dict-item]
-        for group, values in (("sampler", self.settings), ("prior", self.prior)):
-            config |= {f"{group}.{key}": value for key, value in asdict(values).items()}
+        config: dict[str, Any] = {"seed": self.seed, "holdout": self.holdout, "sampler": self.settings.name}
+        config |= {"prior": self.prior_name} if self.prior else {}
+        config |= {f"sampler.{key}": value for key, value in self.settings.values().items()}
+        config |= {f"prior.{key}": value for key, value in asdict(self.prior).items()} if self.prior else {}
         return {key: value.item() if hasattr(value, "item") else value for key, value in config.items()}
 
 
-def _remedy(key: str, sampler: str) -> str:
-    if owners := [name for name, keys in SAMPLER_KEYS.items() if key in keys]:
-        return f"it belongs to sampler={' and sampler='.join(owners)}."
+def _keys_of(method: Method) -> set[str]:
+    return {*method.values(), *(("prior", *PRIOR_KEYS) if method.default_prior else ())}
+
+
+def _default_method(keys: Collection[str]) -> Method:
+    """Where none understands them all, the one that comes closest, so that the error names the odd key."""
+    return min(map(find_method, DEFAULT_SAMPLERS), key=lambda method: len(set(keys) - _keys_of(method)))
+
+
+def _complaint(key: str, method: Method) -> str:
+    owners = [f"sampler={name}" for name, other in shipped_methods().items() if key in _keys_of(other)]
+    if key == "prior" or key in PRIOR_KEYS:
+        return f"{method.name} takes no prior; leave out {key}, or choose {' or '.join(owners)}."
+    start = f"{method.name} has no setting {key}; "
+    if owners:
+        return f"{start}it belongs to {' and '.join(owners)}."
     if key == "n_ensembles":
-        return "the number of ensembles is inferred, so leave it out."
+        return f"{start}the number of ensembles is inferred, so leave it out."
     if key in DATA_KEYS:
-        return f"it says how data is read, so pass it to ensweep.load(..., {key}=...)."
-    known = [*SAMPLER_KEYS[sampler], *PRIOR_KEYS, "seed", "truth", "prior", "holdout", "threads"]
-    close = difflib.get_close_matches(key, known, 1)
-    return f"did you mean {close[0]}?" if close else f"it has {', '.join(sorted(SAMPLER_KEYS[sampler]))}."
+        return f"{start}it says how data is read, so pass it to ensweep.load(..., {key}=...)."
+    known = _keys_of(method).union(*(_keys_of(find_method(name)) for name in DEFAULT_SAMPLERS))
+    if close := difflib.get_close_matches(key, [*known, "seed", "truth", "holdout", "threads"], 1):
+        return f"{start}did you mean {close[0]}?"
+    return f"{start}it has {', '.join(sorted(method.values())) or 'none'}."

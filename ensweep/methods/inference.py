@@ -2,33 +2,40 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any, Self
 
 import numpy as np
 
-_TABLES = ("groups", "trace", "chain_traces")
+RATES = ("p", "lambda0", "lambda1")
+_TABLES = ("groups", "trace", "chain_traces", "member_table", "chance")
 
 
 @dataclass(eq=False, repr=False)
 class Inference:
-    """The partition of a recording's neurons, how sure it is, and the chain that led to it."""
+    """The ensembles that a method found, which may overlap, and whatever else it has to say of them.
+
+    What a method lacks is None, NaN or empty. `from_members.inference_from_members` makes one.
+    """
 
     sampler: str
-    # From 0 by falling size, background groups last; -1 for a neuron that never fires.
+    # A neuron's strongest ensemble: from 0 by falling size, background groups last; -1 if it never fires.
     labels: np.ndarray
     background: np.ndarray
     confidence: np.ndarray
     # A row a label: the probability that the group is on in each frame.
     activity: np.ndarray
+    # A row a label: `size`, `background`, and a method's own columns, such as p, λ0, λ1 or `p_value`.
     groups: dict[str, np.ndarray]
+    # A row a step: `step`, `wall_seconds`, `n_ensembles`, and a method's own columns.
     trace: dict[str, np.ndarray]
     snapshots: np.ndarray
     snapshot_steps: np.ndarray
+    # As the method's authors count: the published samplers count their background groups too.
     n_ensembles: int
-    log_joint: float
+    log_joint: float | None
     # Of the labels alone, with ω summed out.
-    log_posterior: float
+    log_posterior: float | None
     steps: int
     sampling_seconds: float
     count_posterior: dict[int, float] = field(default_factory=dict)
@@ -39,11 +46,38 @@ class Inference:
     activity_f1: float | None = None
     heldout_score: float | None = None
     chain_agreement: float | None = None
+    _: KW_ONLY
+    # A row a membership, by ensemble: `ensemble`, `row`, `probability`, `strength`. By default from `labels`.
+    member_table: dict[str, np.ndarray] = field(default_factory=dict)
+    # Plain sentences on what the method chose, such as its time scale.
+    notes: tuple[str, ...] = ()
+    # Of a test against chance: each surrogate's best score (`null`), and each ensemble's (`observed`).
+    chance: dict[str, np.ndarray] = field(default_factory=dict)
+    best_match: float | None = None
+    # The steps up to this one were a search, so their snapshots and trace are no draws from a posterior.
+    search_steps: int | None = None
+
+    def __post_init__(self) -> None:
+        if not self.member_table:
+            rows = np.flatnonzero(np.isin(self.labels, ensembles_of(self)))
+            rows = rows[np.argsort(self.labels[rows], kind="stable")]
+            self.member_table = {
+                "ensemble": self.labels[rows],
+                "row": rows,
+                "probability": self.confidence[rows],
+                "strength": np.full(len(rows), np.nan),
+            }
 
     @property
     def members(self) -> list[np.ndarray]:
-        """The rows of each ensemble, in the order of their labels."""
-        return [np.flatnonzero(self.labels == label) for label in ensembles_of(self)]
+        """The rows of each ensemble, in the order of their labels. They may overlap."""
+        table = self.member_table
+        return [table["row"][table["ensemble"] == label] for label in ensembles_of(self)]
+
+    @property
+    def ensembles_found(self) -> int:
+        """The number of ensembles, without background groups, whatever the method."""
+        return len(ensembles_of(self))
 
     def scores(self) -> dict[str, float | int | None]:
         """The numbers by which trials are compared."""
@@ -60,6 +94,8 @@ class Inference:
             "heldout_score": self.heldout_score,
             "log_posterior": self.log_posterior,
             "chain_agreement": self.chain_agreement,
+            "best_match": self.best_match,
+            "ensembles_found": self.ensembles_found,
         }
 
     def seconds_to_ari(self, level: float) -> float | None:
@@ -84,7 +120,7 @@ class Inference:
     def from_arrays(cls, arrays: Mapping[str, np.ndarray], **extra: Any) -> Self:
         """The inverse of `to_arrays`. Entries that are not its own are passed over."""
         values = json.loads(arrays["scalars"].tobytes()) | {table: {} for table in _TABLES}
-        values["warnings"] = tuple(values["warnings"])
+        values |= {name: tuple(values.get(name, ())) for name in ("warnings", "notes")}
         values["count_posterior"] = {int(count): p for count, p in values["count_posterior"].items()}
         for key in arrays:
             table, dot, column = key.partition(".")

@@ -1,11 +1,10 @@
-"""A recording in which no neuron fires: there is nothing to sample."""
+"""A recording in which no neuron fires: there is nothing to find."""
 
 import numpy as np
 
 from ensweep.data.recording import Recording
-from ensweep.methods.inference import Inference
-from ensweep.methods.mcmc.findings import RATES
-from ensweep.methods.partitions import adjusted_rand_index
+from ensweep.methods.from_members import inference_from_members
+from ensweep.methods.inference import RATES, Inference
 from ensweep.support.nesting import Arrays
 
 
@@ -25,26 +24,16 @@ class Silence:
         """It has no state."""
 
     def finish(self, recording: Recording) -> Inference:
-        n_neurons = recording.n_neurons
-        labels = np.full(n_neurons, -1)
-        groups = {name + end: np.empty(0) for name in RATES for end in ("", "_low", "_high")}
-        groups |= {name: np.empty(0, np.int64) for name in ("size", "size_low", "size_high")}
+        """Its tables have no rows, but every column that a program may ask a sampler for."""
+        names = [name + end for name in RATES for end in ("", "_low", "_high")]
         trace = {name: np.empty(0, np.int64) for name in ("step", "n_ensembles", "moved")}
-        return Inference(
-            sampler=self._sampler,
-            labels=labels,
-            background=np.zeros(n_neurons, bool),
-            confidence=np.full(n_neurons, np.nan),
-            activity=np.empty((0, recording.n_frames), np.float32),
-            groups=groups | {"background": np.empty(0, bool)},
+        return inference_from_members(
+            self._sampler,
+            recording,
+            [],
+            columns={name: [] for name in (*names, "size_low", "size_high")},
             trace=trace | {name: np.empty(0) for name in ("wall_seconds", "log_joint")},
-            snapshots=np.empty((0, n_neurons), np.int32),
-            snapshot_steps=np.empty(0, np.int64),
-            n_ensembles=0,
             log_joint=0.0,
             log_posterior=0.0,
-            steps=0,
-            sampling_seconds=0.0,
             warnings=("No neuron fires in this recording. Check how it was read and binarised.",),
-            ari=None if recording.labels is None else adjusted_rand_index(recording.labels, labels),
         )

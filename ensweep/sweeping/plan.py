@@ -34,6 +34,9 @@ class Plan:
     max_points: int | str = 1000
     # Tells this sweep from its namesakes on a shared tracking server. It outlives reruns and moves.
     uid: str = field(default_factory=lambda: uuid.uuid4().hex)
+    experiment: str | None = None
+    # MLflow's own variables as they were when the sweep ran.
+    mlflow_variables: dict[str, str] = field(default_factory=dict)
 
     @cached_property
     def by_id(self) -> dict[str, Trial]:

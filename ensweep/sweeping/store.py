@@ -1,5 +1,6 @@
 """The trial store: the record that every sweep of one `out` shares."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from ensweep.data.recording import Recording
 from ensweep.data.simulation.paper_model import simulate
 from ensweep.methods.inference import Inference
+from ensweep.methods.matching import best_match
 from ensweep.support.files import DamagedFile, pack_archive, read_archive, write_whole
 from ensweep.sweeping.trial import SYNTHETIC, Trial
 from ensweep.version import __version__
@@ -42,6 +44,18 @@ class Store:
     def read_trial(self, trial_id: str) -> tuple[dict[str, Any], Inference]:
         meta, arrays = read_archive(self.trial_path(trial_id))
         return meta, Inference.from_arrays(arrays)
+
+    def scores(self, trial: Trial, outcome: Mapping[str, Any]) -> dict[str, Any]:
+        """Those of the journal's line, and those that the release which wrote it did not have."""
+        scores = outcome.get("scores", {})
+        if not scores or "ensembles_found" in scores:
+            return scores
+        with suppress(DamagedFile):
+            members = self.read_trial(trial.id)[1].members
+            scores = scores | {"ensembles_found": len(members)}
+            if scores["ari"] is not None:
+                scores["best_match"] = best_match(self.recording(trial).members or [], members)
+        return scores
 
     def write_checkpoint(self, trial_id: str, archive: bytes) -> None:
         # It replaces the only other copy of hours of work, so it must outlast a power cut.

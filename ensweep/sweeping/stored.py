@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,19 +10,22 @@ from typing import TYPE_CHECKING, Any
 from ensweep.data.recording import Recording
 from ensweep.methods.inference import Inference
 from ensweep.support.errors import EnsweepError
-from ensweep.support.files import replacing, write_rows
+from ensweep.support.files import DamagedFile, replacing, write_rows
 from ensweep.support.text import cell, shown
 from ensweep.sweeping.journal import Journal
 from ensweep.sweeping.plan import Plan, sweep_folders
-from ensweep.sweeping.trial import Trial
+from ensweep.sweeping.store import Store
+from ensweep.sweeping.trial import SYNTHETIC, Trial
 
 if TYPE_CHECKING:
     import pandas as pd
 
 RESULTS_FILE = "results.csv"
+MOST_RECORDINGS_ASKED = 8
 SCORES = (
     *("ari", "n_ensembles", "log_joint", "steps", "sampling_seconds", "peak_ensembles", "seconds_to_ari95"),
     *("activity_f1", "heldout_score", "log_posterior", "chain_agreement"),
+    *("best_match", "ensembles_found"),
 )
 
 
@@ -46,6 +50,10 @@ class StoredSweep:
         for score in SCORES:
             table[score] = pd.to_numeric(table[score])
         return table
+
+    @cached_property
+    def best_match_leads(self) -> bool:
+        return truth_is_no_partition(self.plan, self._journal.store)
 
     def config(self, trial_id: str) -> dict[str, Any]:
         return self._trial(trial_id).config()
@@ -74,7 +82,7 @@ class StoredSweep:
         endings = {
             outcome["id"]: (
                 outcome["status"],
-                *map(outcome.get("scores", {}).get, SCORES),
+                *map(self._journal.store.scores(self.plan.by_id[outcome["id"]], outcome).get, SCORES),
                 " ".join(outcome.get("warnings", ())) or None,
                 outcome.get("error"),
             )
@@ -87,6 +95,20 @@ class StoredSweep:
                     shown(each) if isinstance(each, list) else each for each in map(trial.value, self._keys)
                 )
                 yield [trial.id, status, *values, *results]
+
+
+def truth_is_no_partition(plan: Plan, store: Store) -> bool:
+    """Whether true ensembles overlap or leave neurons out, so that `best_match` says more than the ARI."""
+    examples = list({trial.data.fingerprint: trial for trial in plan.trials}.values())
+    # Simulating takes time, and the paper's model always gives a partition.
+    for trial in [each for each in examples if each.data.choice != SYNTHETIC][:MOST_RECORDINGS_ASKED]:
+        with suppress(DamagedFile):
+            recording = store.recording(trial)
+            if recording.labels is not None and (
+                recording.membership is not None or recording.labels.min() < 0
+            ):
+                return True
+    return False
 
 
 def open_sweep(folder: str | os.PathLike[str]) -> StoredSweep:

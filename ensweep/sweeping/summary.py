@@ -7,13 +7,16 @@ from typing import Any
 from ensweep.support.text import aligned, counted, shown
 from ensweep.sweeping.journal import FINISHED, Journal
 from ensweep.sweeping.plan import Job, Plan
+from ensweep.sweeping.stored import truth_is_no_partition
 from ensweep.sweeping.trial import SEED_KEYS
 
 MOST_ROWS = 60
 MOST_WARNINGS = 3
 _FORMATS = {
     "ari": ".3f",
+    "best_match": ".3f",
     "heldout_score": ".3f",
+    "ensembles_found": ".1f",
     "n_ensembles": ".1f",
     "log_joint": ".0f",
     "sampling_seconds": ".3g",
@@ -39,15 +42,17 @@ class Summary:
     def __init__(self, plan: Plan, journal: Journal) -> None:
         self._plan = plan
         self._keys = [key for key in plan.axes if key not in SEED_KEYS] or ["sampler"]
-        self._groups: dict[tuple[str, ...], list[tuple[float | None, ...]]] = {}
+        self._groups: dict[tuple[str, ...], list[dict[str, Any]]] = {}
         self._warned: dict[str, list[str]] = {}
+        self._store = journal.store
         self.finished = self.failed = 0
         for outcome in journal.outcomes(plan):
             if outcome["status"] != FINISHED:
                 self.failed += 1
                 continue
             self.finished += 1
-            scores = tuple(map(outcome["scores"].get, _FORMATS))
+            known = journal.store.scores(plan.by_id[outcome["id"]], outcome)
+            scores = {name: known.get(name) for name in _FORMATS}
             self._groups.setdefault(self._setting(outcome["id"]), []).append(scores)
             for warning in outcome["warnings"]:
                 self._warned.setdefault(warning, []).append(outcome["id"])
@@ -63,12 +68,13 @@ class Summary:
         settings = [
             each for each in dict.fromkeys(map(self._setting, self._plan.by_id)) if each in self._groups
         ]
-        header = [self._plan.short_keys.get(key, key) for key in self._keys] + ["seeds", *_FORMATS]
+        names = self._score_names()
+        header = [self._plan.short_keys.get(key, key) for key in self._keys] + ["seeds", *names]
         rows = [
             [
                 *setting,
                 str(len(self._groups[setting])),
-                *map(_spread, zip(*self._groups[setting], strict=True), _FORMATS.values()),
+                *(_spread([each[name] for each in self._groups[setting]], _FORMATS[name]) for name in names),
             ]
             for setting in settings[:MOST_ROWS]
         ]
@@ -85,12 +91,22 @@ class Summary:
         if len(self._warned) > MOST_WARNINGS:
             yield f"results.csv has {counted(len(self._warned) - MOST_WARNINGS, 'more warning')} like these."
 
+    def _score_names(self) -> list[str]:
+        """`n_ensembles` stands only where it says something else than `ensembles_found`."""
+        names = list(_FORMATS)
+        trials = [scores for group in self._groups.values() for scores in group]
+        if all(each["n_ensembles"] == each["ensembles_found"] for each in trials):
+            names.remove("n_ensembles")
+        if truth_is_no_partition(self._plan, self._store):
+            names.sort(key=lambda name: name != "best_match")
+        return names
+
     def _setting(self, trial_id: str) -> tuple[str, ...]:
         trial = self._plan.by_id[trial_id]
         return tuple(shown(trial.value(key)) if trial.has(key) else "" for key in self._keys)
 
 
-def _spread(scores: tuple[Any, ...], style: str) -> str:
+def _spread(scores: list[Any], style: str) -> str:
     values = [score for score in scores if score is not None]
     if not values:
         return ""

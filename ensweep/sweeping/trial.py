@@ -4,11 +4,15 @@ import hashlib
 from dataclasses import dataclass
 from typing import Any
 
-from ensweep.methods.settings import SETTINGS, Settings
+from ensweep.methods.contract import Method
+from ensweep.methods.mcmc.priors import Prior
+from ensweep.methods.registry import find_method
 
 GROUPS = ("data", "sampler", "prior")
 SEED_KEYS = ("seed", "data.seed")
 SYNTHETIC = "synthetic"
+# The choice of prior of a method that takes none.
+NO_PRIOR = ""
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -42,12 +46,17 @@ class Trial:
         trial_id = hashlib.sha256(identity.encode()).hexdigest()[:20]
         return cls(trial_id, data, sampler, prior, seed, data_seed, holdout)
 
-    def settings(self) -> Settings:
-        return SETTINGS[self.sampler.choice](**self.sampler.values)
+    def settings(self) -> Method:
+        return find_method(self.sampler.choice).with_values(self.sampler.values)
+
+    def prior_values(self) -> Prior | None:
+        return Prior(**self.prior.values) if self.prior.values else None
 
     def has(self, key: str) -> bool:
         if key == "data.seed":
             return self.data_seed is not None
+        if key == "prior":
+            return bool(self.prior.values)
         group, _, name = key.partition(".")
         return not name or name in getattr(self, group).values
 
@@ -59,11 +68,11 @@ class Trial:
         part = getattr(self, group)
         if group not in GROUPS:
             return part
-        return part.values.get(name) if name else part.choice
+        return part.values.get(name) if name else part.choice or None
 
     def config(self) -> dict[str, Any]:
         config: dict[str, Any] = {"seed": self.seed, "holdout": self.holdout}
-        for group in GROUPS:
+        for group in filter(self.has, GROUPS):
             section = getattr(self, group)
             config[group] = section.choice
             config |= {f"{group}.{name}": value for name, value in section.values.items()}

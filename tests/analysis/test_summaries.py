@@ -1,17 +1,22 @@
 """Agreement, consensus, scores and statements of doubt."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
 import ensweep
-from ensweep.analysis.scores import held_out_frames, heldout_score, with_frames
+from ensweep.analysis.scores import held_out_frames
+from ensweep.methods.mcmc.held_out import bits_gained
 from ensweep.methods.partitions import adjusted_rand_index
 from ensweep.methods.split_merge.consensus import consensus
 from ensweep.methods.split_merge.convergence import is_climbing
 from tests import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::ensweep.EnsweepWarning")
+
+fit = partial(ensweep.fit, sampler="split_merge")
 
 
 def test_ari_is_scikit_learn_s():
@@ -44,7 +49,7 @@ def test_confidence_and_intervals_mean_what_they_say():
     sure, right, covered = [], [], []
     for seed in range(4):
         recording = ensweep.simulate(200, 400, 4, lambda0=0.1, lambda1=0.3, seed=seed)
-        result = ensweep.fit(recording, seed=seed)
+        result = fit(recording, seed=seed)
         assert result.n_ensembles == 4
         names = np.array(
             [np.bincount(recording.labels[result.labels == g]).argmax() for g in result.ensembles.index]
@@ -66,7 +71,7 @@ def test_chains_that_disagree_say_so():
     rng = np.random.default_rng(0)
     distance = np.abs((np.arange(150)[:, None] / 150 - rng.random(3000) + 0.5) % 1 - 0.5)
     with pytest.warns(ensweep.EnsweepWarning, match="chains disagree"):
-        result = ensweep.fit(rng.random(distance.shape) < np.where(distance < 0.06, 0.6, 0.01))
+        result = fit(rng.random(distance.shape) < np.where(distance < 0.06, 0.6, 0.01))
     assert result.chain_agreement < 0.9
     assert "disagree" in repr(result)
     assert "disagree" in result.summary()
@@ -75,25 +80,22 @@ def test_chains_that_disagree_say_so():
 def test_the_held_out_score_is_the_plain_likelihood_gain_per_spike():
     recording, held = ensweep.simulate(30, 200, 3, p=0.2), held_out_frames(200, 0.25)
     assert held.sum() == 50
-    training, test = with_frames(recording, ~held), with_frames(recording, held)
-    fitted = ensweep.fit(training)
+    fitted = fit(recording.take_frames(~held))
     seen, unseen = recording.raster[:, ~held], recording.raster[:, held]
     rates = (seen.sum(axis=1, keepdims=True) + 0.5) / 151
     gain = -np.log(np.where(unseen, rates, 1 - rates)).sum()
     for label, row in fitted.ensembles.iterrows():
         gain += plain.mixture_likelihood(unseen[fitted.labels == label], (row.p, row.lambda0, row.lambda1))
     expected = gain / np.log(2) / unseen.sum()
-    assert heldout_score(training, fitted, test) == pytest.approx(expected)
-    assert ensweep.fit(recording, holdout=0.25).heldout_score == pytest.approx(expected)
+    assert bits_gained(recording, held, fitted) == pytest.approx(expected)
+    assert fit(recording, holdout=0.25).heldout_score == pytest.approx(expected)
 
 
 def test_scores_without_the_truth_rank_samplers_as_the_truth_does():
     recording = ensweep.simulate()
-    good = ensweep.fit(recording, holdout=0.2)
+    good = fit(recording, holdout=0.2)
     merged = ensweep.fit(recording, "sequential", initial_ensembles=5, steps=200, holdout=0.2)
     assert good.ari > merged.ari
     assert good.heldout_score > merged.heldout_score > 0
     assert good.log_posterior > merged.log_posterior
-    assert (
-        abs(ensweep.fit(np.random.default_rng(0).random((100, 1000)) < 0.1, holdout=0.2).heldout_score) < 0.03
-    )
+    assert abs(fit(np.random.default_rng(0).random((100, 1000)) < 0.1, holdout=0.2).heldout_score) < 0.03

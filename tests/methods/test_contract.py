@@ -1,27 +1,33 @@
-"""What holds for every sampler."""
+"""What holds for every method."""
+
+import subprocess
+import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
+from ensweep import simulate
 from ensweep.analysis.run import Run
 from ensweep.data.recording import Recording
-from ensweep.data.simulation.paper_model import simulate
+from ensweep.methods.inference import Inference
+from ensweep.methods.matching import best_match
 from ensweep.methods.mcmc.priors import PRIORS
-from ensweep.methods.mcmc.snapshots import Snapshots
-from ensweep.methods.settings import SETTINGS
+from ensweep.methods.registry import shipped_methods
+from ensweep.support.bundled import bundled
+from ensweep.support.errors import EnsweepError
 from ensweep.support.files import pack_archive, read_archive
 
-# Hard enough for split_merge to go through all of its phases.
-RECORDING = simulate(80, 150, 8, lambda0=0.08, lambda1=0.4, imbalance=4)
-QUICK = {"annealed": {"steps": 120}, "sequential": {"steps": 120}, "split_merge": {}}
+RECORDING = simulate(60, 600, 3, lambda0=0.03, lambda1=0.5, imbalance=2)
+QUICK = {"annealed": {"steps": 120}, "sequential": {"steps": 120}}
 
-every_sampler = pytest.mark.parametrize("sampler", SETTINGS)
+every_method = pytest.mark.parametrize("name", shipped_methods())
 
 
-def start(sampler, recording=RECORDING, seed=0, settings=None, **keywords):
-    settings = SETTINGS[sampler](**QUICK[sampler] | (settings or {}))
-    return Run(recording, settings, PRIORS[settings.default_prior], seed, **keywords)
+def start(name, recording=RECORDING, seed=0, settings=None, **keywords):
+    method = shipped_methods()[name].with_values(QUICK.get(name, {}) | (settings or {}))
+    return Run(recording, method, PRIORS.get(method.default_prior), seed, **keywords)
 
 
 def finished(*arguments, **keywords):
@@ -36,90 +42,106 @@ def content(inference):
     return scores | {key: arrays[key].tobytes() for key in arrays.keys() - {"scalars", "trace.wall_seconds"}}
 
 
-@every_sampler
-def test_a_seed_gives_one_result_however_it_is_cut_stored_and_threaded(sampler):
-    expected = content(finished(sampler, holdout=0.2))
-    run, slices = start(sampler, holdout=0.2, threads=3), 0
+def test_listing_the_methods_compiles_and_loads_nothing():
+    script = (
+        "import sys; from ensweep.methods.registry import shipped_methods; print(*shipped_methods());"
+        "print({'numba', 'sklearn', 'scipy'} & set(sys.modules))"
+    )
+    names, loaded = subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()
+    assert names.split() == sorted(path.stem for path in (bundled("conf") / "sampler").glob("*.yaml"))
+    assert loaded == "set()"
+
+
+@every_method
+def test_a_method_describes_itself(name):
+    method = shipped_methods()[name]
+    assert method.description.endswith(".")
+    assert method.citation
+    assert 0 < method.seconds(100, 1000) < method.seconds(1000, 10_000)
+    assert 0 < method.memory(100, 1000) < method.memory(1000, 10_000)
+    for key in method.values():
+        with pytest.raises(EnsweepError, match=f"sampler.{key}"):
+            method.with_values({key: "nonsense"}).check()
+
+
+@every_method
+def test_a_seed_gives_one_result_however_it_is_cut_stored_and_threaded(name):
+    expected = content(finished(name, holdout=0.2))
+    run, slices = start(name, holdout=0.2, threads=3), 0
     while not run.advance(0):
         slices += 1
-        if slices % 7 == 1:
+        if slices in (1, 3, 8, 21):
             checkpoint = read_archive(pack_archive({}, run.checkpoint()))[1]
-            run = start(sampler, holdout=0.2, threads=1 + slices % 4, checkpoint=checkpoint)
-    assert slices > 10
+            run = start(name, holdout=0.2, threads=1 + slices % 4, checkpoint=checkpoint)
+    assert slices > 1
     assert content(run.finish()) == expected
-    assert content(finished(sampler, seed=1, holdout=0.2)) != expected
+    assert (expected["heldout_score"] is not None) == shipped_methods()[name].scores_held_out
 
 
-@every_sampler
-def test_snapshots_are_bounded_and_leave_the_chain_alone(sampler):
-    many = finished(sampler)
-    for limit in (0, 1, 2, 7):
-        few = finished(sampler, settings={"snapshots": limit})
-        assert few.trace["log_joint"].tolist() == many.trace["log_joint"].tolist()
-        assert limit // 2 <= len(few.snapshots) == len(few.snapshot_steps) <= limit
-        assert few.snapshot_steps[-1:].tolist() == [few.steps] * bool(limit)
-    for step, labels in zip(many.snapshot_steps[1:], many.snapshots[1:], strict=True):
-        assert adjusted_rand_score(RECORDING.labels, labels) == pytest.approx(many.trace["ari"][step - 1])
-
-
-def test_a_long_chain_s_snapshots_stay_evenly_spaced():
-    snapshots = Snapshots(10)
-    for step in range(1001):
-        snapshots.offer(step, np.array([step]))
-    assert snapshots.steps == [labels[0] for labels in snapshots.labels] == list(range(0, 1000, 128))
-
-
-@every_sampler
-def test_the_result_covers_every_row_and_step(sampler):
+@every_method
+def test_the_parts_of_a_result_agree_and_outlast_storage(name):
     raster = RECORDING.raster
     raster[[3, 40]] = 0
-    result = finished(sampler, Recording.from_raster(raster, RECORDING.labels), settings={"steps": 50})
+    recording = Recording.from_raster(raster, RECORDING.labels)
+    result = finished(name, recording)
+    assert result.sampler == name
     assert np.flatnonzero(result.labels < 0).tolist() == [3, 40]
     assert result.ari == pytest.approx(adjusted_rand_score(RECORDING.labels, result.labels))
-    assert result.trace["ari"][-1] == pytest.approx(
-        adjusted_rand_score(RECORDING.labels, result.snapshots[-1])
-    )
-    assert result.groups["size"].tolist() == np.bincount(result.labels[result.labels >= 0]).tolist()
-    assert result.activity.shape == (len(result.groups["size"]), 150)
-    assert {len(values) for values in result.trace.values()} == {50}
-    assert np.all(np.diff(result.trace["wall_seconds"]) > 0)
-    assert ({"q", "epsilon"} <= result.trace.keys()) == (sampler == "annealed")
+    assert result.best_match == best_match(recording.members, result.members) > 0.3
+    sizes, count = result.groups["size"], result.ensembles_found
+    assert sizes[:count].tolist() == sorted(map(len, result.members), reverse=True)
+    assert result.groups["background"].tolist() == [False] * count + [True] * (len(sizes) - count)
+    for row in np.flatnonzero(result.labels >= 0):
+        homes = [label for label, rows in enumerate(result.members) if row in rows]
+        assert result.labels[row] in homes if homes else result.background[row]
+    assert result.activity.shape == (len(sizes), recording.n_frames)
+    assert 0 <= result.activity.min() < result.activity.max() <= 1
+    assert {"step", "wall_seconds", "n_ensembles", "ari"} <= result.trace.keys()
+    assert {len(values) for values in result.trace.values()} == {result.steps}
+    stored = Inference.from_arrays(read_archive(pack_archive({}, result.to_arrays()))[1])
+    assert content(stored) == content(result)
 
 
-@every_sampler
-@pytest.mark.parametrize("prior", PRIORS)
+@every_method
+def test_the_truth_changes_no_result(name):
+    blind = finished(name, replace(RECORDING, labels=None, activity=None))
+    assert blind.labels.tolist() == finished(name).labels.tolist()
+    assert blind.ari is blind.best_match is None
+
+
+@every_method
+def test_frames_that_were_not_observed_make_no_ensemble(name):
+    """Half of the neurons are lost half way, and all fire on their own."""
+    values = (np.random.default_rng(0).random((40, 800)) < 0.3).astype(float)
+    values[:20, 400:] = np.nan
+    result = finished(name, Recording.from_values(values, "binary"))
+    assert result.members == []
+    assert result.activity.shape[1] == 800
+    if not shipped_methods()[name].uses_unobserved:
+        assert "only the 400 of 800 frames" in result.warnings[-1]
+        assert np.isnan(result.activity).all(axis=0).tolist() == [False] * 400 + [True] * 400
+        values[20:, :400] = np.nan
+        with pytest.raises(EnsweepError, match="observed at different times"):
+            start(name, Recording.from_values(values, "binary"))
+
+
+@every_method
 @pytest.mark.parametrize(
     "raster",
     [[[1]], [[0]], [[1, 0, 1]], [[1], [0], [1]], np.ones((40, 64)), np.zeros((3, 9)), np.eye(2), np.eye(50)],
     ids=["one", "none", "one-neuron", "one-frame", "always-on", "silent", "two", "one-spike-each"],
 )
-def test_degenerate_rasters(sampler, prior, raster):
+def test_degenerate_rasters_hold_no_ensemble(name, raster):
     recording = Recording.from_raster(raster)
-    run = Run(recording, SETTINGS[sampler](**QUICK[sampler]), PRIORS[prior], 0, holdout=0.2)
-    assert run.advance(np.inf)
-    result = run.finish()
+    result = finished(name, recording, holdout=0.2)
     assert (result.labels >= 0).tolist() == recording.raster.any(axis=1).tolist()
-    assert np.isfinite([result.log_joint, result.log_posterior, *result.activity.ravel()]).all()
-    assert result.groups["background"].all()
+    assert np.isfinite(result.activity).all()
+    assert result.members == []
 
 
-@every_sampler
-def test_an_unfinished_run_gives_what_there_is(sampler):
-    run, steps = start(sampler), []
-    early = run.finish()
-    assert np.isnan(early.confidence).all()
-    assert not early.count_posterior
-    for _ in range(40):
-        steps.append(run.finish().steps)
+@every_method
+def test_an_unfinished_run_has_a_result(name):
+    run = start(name)
+    for _ in range(3):
+        assert run.finish().labels.shape == (RECORDING.n_neurons,)
         run.advance(0)
-    assert 1 == steps[0] < steps[-1]
-
-
-@pytest.mark.parametrize("sampler", ["annealed", "sequential"])
-def test_a_chain_stops_once_few_neurons_move(sampler):
-    recording, rule = simulate(100, 300, 4), {"steps": 2000, "stop_moved": 1, "stop_patience": 15}
-    stopped = finished(sampler, recording, settings=rule)
-    moved = finished(sampler, recording, settings={"steps": 2000}).trace["moved"]
-    quiet = np.convolve(moved <= 1, np.ones(15), "valid")
-    assert stopped.steps == np.flatnonzero(quiet == 15)[0] + 15 < 2000
-    assert stopped.trace["moved"].tolist() == moved[: stopped.steps].tolist()

@@ -9,9 +9,10 @@ from ensweep.methods.mcmc.kernels import evidence
 from ensweep.methods.mcmc.kernels.evidence import log_joint
 from ensweep.methods.mcmc.kernels.state import TRACE
 from ensweep.methods.mcmc.kernels.trace import StopRule
+from ensweep.methods.sequential import SequentialMethod
 from ensweep.methods.sequential.kernels import sequential_step as sequential
 from ensweep.methods.sequential.sequential_sampler import Sequential
-from ensweep.methods.settings import SequentialSettings, SplitMergeSettings
+from ensweep.methods.split_merge import SplitMergeMethod
 from ensweep.methods.split_merge.kernels import regroup
 from ensweep.methods.split_merge.kernels.neighbours import find_neighbours
 from ensweep.methods.split_merge.kernels.workspace import new_workspace
@@ -57,12 +58,12 @@ def steps_of(sampler):
 
 @pytest.mark.parametrize("update", ["blocked", "collapsed"])
 def test_sequential_samples_the_posterior(update):
-    assert worst_error(steps_of(Sequential(SequentialSettings(activity_update=update)))) < TOLERANCE
+    assert worst_error(steps_of(Sequential(SequentialMethod(activity_update=update)))) < TOLERANCE
 
 
 def test_split_merge_samples_the_posterior():
     neighbours = find_neighbours(scene_of(RASTER, [0] * 5).model)
-    assert worst_error(steps_of(SplitMerge(SplitMergeSettings(), neighbours))) < TOLERANCE
+    assert worst_error(steps_of(SplitMerge(SplitMergeMethod(), neighbours))) < TOLERANCE
 
 
 def test_sequential_without_a_term_of_its_ratio_is_caught():

@@ -17,8 +17,8 @@ import psutil
 
 from ensweep.analysis.run import Run
 from ensweep.data.simulation.paper_model import simulate
+from ensweep.methods.annealed import AnnealedMethod
 from ensweep.methods.mcmc.priors import PRIORS
-from ensweep.methods.settings import AnnealedSettings
 from ensweep.sweeping.grid.app import launch
 from ensweep.sweeping.stored import open_sweep
 from ensweep.sweeping.tracking.target import mlflow_environment, sqlite_uri
@@ -104,7 +104,7 @@ def csv_rows(path):
 @cache
 def undisturbed(seed, steps=STEPS):
     """The trial computed by no part of a sweep."""
-    run = Run(simulate(**SHAPE, seed=seed), AnnealedSettings(steps=steps), PRIORS["paper"], seed)
+    run = Run(simulate(**SHAPE, seed=seed), AnnealedMethod(steps=steps), PRIORS["paper"], seed)
     while not run.advance(10):
         pass
     return run.finish()

@@ -5,8 +5,8 @@ import pytest
 from hydra.types import RunMode
 from omegaconf import OmegaConf
 
-from ensweep.data.simulation.paper_model import simulate
-from ensweep.methods import settings
+from ensweep import simulate
+from ensweep.methods.annealed import AnnealedMethod
 from ensweep.methods.mcmc.priors import PRIORS
 from ensweep.support.errors import EnsweepError
 from ensweep.sweeping.grid.app import config_loader
@@ -224,7 +224,7 @@ def test_an_id_changes_with_a_default_or_the_algorithm(monkeypatch):
     before = ids()
     monkeypatch.setattr(PRIORS["paper"], "p_alpha", 7.0)
     with_other_default = ids()
-    monkeypatch.setitem(settings.ALGORITHM_VERSION, "annealed", -1)
+    monkeypatch.setattr(AnnealedMethod, "version", -1)
     assert len({*before, *with_other_default, *ids()}) == 3
 
 

@@ -27,7 +27,11 @@ def test_every_stored_trial_opens(out, name):
     for row in rows:
         inference, recording = stored.inference(row["trial_id"]), stored.recording(row["trial_id"])
         for key, value in inference.scores().items():
-            assert row.get(key, "") == ("" if value is None else str(value)), key
+            assert key not in row or row[key] == ("" if value is None else str(value)), key
+        # Scores that the release did not store are worked out from its labels.
+        shown = stored.table.set_index("trial_id").loc[row["trial_id"]]
+        assert shown["ensembles_found"] == len(inference.members)
+        assert (shown["best_match"] == 1) == (shown["ari"] == 1)
         assert len(inference.trace["log_joint"]) == inference.steps == 30
         assert inference.labels.shape == inference.snapshots[-1].shape == (recording.n_neurons,)
         assert inference.activity.shape[1] == recording.n_frames

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ensweep.methods.annealed import AnnealedMethod
 from ensweep.methods.annealed.kernels.annealed_step import Rules, run_annealed
 from ensweep.methods.annealed.kernels.birth import new_scratch
 from ensweep.methods.annealed.schedules import schedule
@@ -9,11 +10,10 @@ from ensweep.methods.mcmc.kernels.activity import scatter_omega
 from ensweep.methods.mcmc.kernels.state import Model, State, with_room
 from ensweep.methods.mcmc.sampler import state_with_labels, uniform_labels
 from ensweep.methods.mcmc.stopping import stop_rule
-from ensweep.methods.settings import AnnealedSettings
 
 
 class Annealed:
-    def __init__(self, settings: AnnealedSettings) -> None:
+    def __init__(self, settings: AnnealedMethod) -> None:
         self.settings = settings
         self._rules = Rules(
             collapsed=settings.activity_update == "collapsed",

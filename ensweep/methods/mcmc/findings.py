@@ -1,12 +1,14 @@
 """From what a sampler found among the neurons that fire, to an Inference over the whole recording."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ensweep.data.recording import Recording, count_spikes
-from ensweep.methods.inference import Inference
+from ensweep.data.packing import count_spikes
+from ensweep.data.recording import Recording
+from ensweep.methods.inference import RATES, Inference
 from ensweep.methods.mcmc.chain import Chain
 from ensweep.methods.mcmc.kernels.judging import judge_groups
 from ensweep.methods.mcmc.kernels.state import Model, State
@@ -14,7 +16,6 @@ from ensweep.methods.mcmc.priors import PRIORS
 from ensweep.methods.mcmc.sampler import hyperparameters
 from ensweep.methods.partitions import adjusted_rand_index
 
-RATES = ("p", "lambda0", "lambda1")
 INTERVAL = (0.025, 0.975)
 
 
@@ -49,9 +50,11 @@ def ensemble_labels(state: State) -> np.ndarray:
     return np.where(background_slots(state)[state.labels], -1, state.labels)
 
 
-def trace_columns(recording: Recording, chain: Chain, *, annealing: bool) -> dict[str, np.ndarray]:
+def trace_columns(
+    recording: Recording, chain: Chain, own_columns: Sequence[str] = ()
+) -> dict[str, np.ndarray]:
     names = ["n_ensembles", "log_joint", "moved"]
-    names += ["ari"] * (recording.labels is not None) + ["q", "epsilon"] * annealing
+    names += ["ari"] * (recording.labels is not None) + list(own_columns)
     clock = {"step": np.arange(1, chain.step + 1), "wall_seconds": np.cumsum(chain.trace["wall_seconds"])}
     return clock | {name: chain.trace[name].copy() for name in names}
 

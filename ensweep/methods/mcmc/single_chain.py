@@ -6,7 +6,8 @@ import time
 import numpy as np
 from scipy.special import betaincinv
 
-from ensweep.data.recording import Recording, unpack_rows
+from ensweep.data.packing import unpack_rows
+from ensweep.data.recording import Recording
 from ensweep.methods.inference import Inference
 from ensweep.methods.mcmc.chain import Chain
 from ensweep.methods.mcmc.findings import (
@@ -18,17 +19,15 @@ from ensweep.methods.mcmc.findings import (
     trace_columns,
 )
 from ensweep.methods.mcmc.kernels.state import Model
+from ensweep.methods.mcmc.model_method import SingleChainMethod
 from ensweep.methods.mcmc.sampler import Sampler
 from ensweep.methods.mcmc.snapshots import Snapshots
 from ensweep.methods.mcmc.stopping import has_stopped
-from ensweep.methods.settings import AnnealedSettings, SequentialSettings
 from ensweep.support.nesting import Arrays
 
 
 class SingleChain:
-    def __init__(
-        self, model: Model, sampler: Sampler, settings: AnnealedSettings | SequentialSettings, seed: int
-    ) -> None:
+    def __init__(self, model: Model, sampler: Sampler, settings: SingleChainMethod, seed: int) -> None:
         self._settings = settings
         may_stop = settings.stop_moved is not None
         stride = 1 if may_stop else math.ceil(settings.steps / max(settings.snapshots - 1, 1))
@@ -66,7 +65,7 @@ class SingleChain:
         hits[inverted], misses[inverted] = hits[inverted][:, [0, 2, 1]], misses[inverted][:, [0, 2, 1]]
         hits[inverted, 0], misses[inverted, 0] = both
         rates = [hits / (hits + misses), *(betaincinv(hits, misses, level) for level in INTERVAL)]
-        trace = trace_columns(recording, chain, annealing=isinstance(self._settings, AnnealedSettings))
+        trace = trace_columns(recording, chain, self._settings.own_columns)
         found = Findings(
             labels=labels,
             confidence=np.full(len(labels), np.nan),

@@ -5,12 +5,12 @@ import numpy as np
 from ensweep.methods.mcmc.kernels.state import Model, State
 from ensweep.methods.mcmc.sampler import state_with_labels, uniform_labels
 from ensweep.methods.mcmc.stopping import stop_rule
+from ensweep.methods.sequential import SequentialMethod
 from ensweep.methods.sequential.kernels.sequential_step import run_sequential
-from ensweep.methods.settings import SequentialSettings
 
 
 class Sequential:
-    def __init__(self, settings: SequentialSettings) -> None:
+    def __init__(self, settings: SequentialMethod) -> None:
         self.settings = settings
 
     def start(self, model: Model, rng: np.ndarray) -> State:

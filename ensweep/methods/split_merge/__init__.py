@@ -1,1 +1,55 @@
 """An exact sampler of the paper's model, with split and merge moves."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from ensweep.methods.contract import Procedure
+from ensweep.methods.mcmc.model_method import MODEL_CITATION, MOST_STEPS, ModelMethod, words_a_step
+from ensweep.support.checks import require_whole
+
+if TYPE_CHECKING:
+    from ensweep.methods.mcmc.kernels.state import Model
+
+# About what a run takes that stops by itself; for estimates of cost only.
+TYPICAL_STEPS = 200
+
+
+@dataclass
+class SplitMergeMethod(ModelMethod):
+    """With no step count its chains run until they have settled."""
+
+    name = "split_merge"
+    version = 1
+    default_prior = "diana"
+    description = (
+        "Partitions of the neurons were drawn by Markov chains with split and merge moves, from the "
+        "posterior of a model in which each ensemble is on or off in each frame and its members share their "
+        "firing probabilities; each neuron was assigned by the vote of the draws."
+    )
+    citation = MODEL_CITATION
+
+    steps: int | None = None
+    initial_ensembles: int | None = None
+    chains: int = 4
+    snapshots: int = 100
+
+    def check(self, n_neurons: int | None = None) -> None:
+        if self.steps is not None:
+            require_whole("sampler.steps", self.steps, 1, MOST_STEPS)
+        require_whole("sampler.chains", self.chains, 1, 256)
+        super().check(n_neurons)
+
+    def seconds(self, n_neurons: int, n_frames: int) -> float:
+        return self.chains * (self.steps or TYPICAL_STEPS) * 15e-9 * words_a_step(n_neurons, n_frames)
+
+    def memory(self, n_neurons: int, n_frames: int) -> int:
+        groups = max(self.initial_ensembles or 0, 64)
+        return self.chain_bytes(n_neurons, n_frames, groups, self.steps or TYPICAL_STEPS, self.chains)
+
+    def sample(self, model: "Model", seed: int, threads: int) -> Procedure:
+        from ensweep.methods.split_merge.population import Population
+
+        return Population(model, self, seed, threads)
+
+
+METHOD = SplitMergeMethod

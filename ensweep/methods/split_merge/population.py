@@ -10,7 +10,7 @@ from ensweep.methods.inference import Inference
 from ensweep.methods.mcmc.chain import Chain
 from ensweep.methods.mcmc.kernels.state import Model
 from ensweep.methods.mcmc.snapshots import Snapshots
-from ensweep.methods.settings import SplitMergeSettings
+from ensweep.methods.split_merge import SplitMergeMethod
 from ensweep.methods.split_merge.consensus import vote
 from ensweep.methods.split_merge.convergence import is_climbing, mean_agreement, score_tolerance
 from ensweep.methods.split_merge.grafting import graft
@@ -36,7 +36,7 @@ SETTLED_AGREEMENT = 0.97
 
 
 class Population:
-    def __init__(self, model: Model, settings: SplitMergeSettings, seed: int, threads: int) -> None:
+    def __init__(self, model: Model, settings: SplitMergeMethod, seed: int, threads: int) -> None:
         self._model, self._settings, self._seed = model, settings, seed
         began = time.perf_counter()
         neighbours = find_neighbours(model)

@@ -81,7 +81,7 @@ def summarise(
     }
     if not has_sampled:
         found.confidence, found.scalars["count_posterior"] = np.full(len(found.labels), np.nan), {}
-    trace = trace_columns(recording, chains[0], annealing=False) | {"wall_seconds": clock}
+    trace = trace_columns(recording, chains[0]) | {"wall_seconds": clock}
     return assemble("split_merge", recording, found, chains[0], trace)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ensweep.methods.mcmc.kernels.state import Model, State
 from ensweep.methods.mcmc.sampler import state_with_labels, uniform_labels
-from ensweep.methods.settings import SplitMergeSettings
+from ensweep.methods.split_merge import SplitMergeMethod
 from ensweep.methods.split_merge.kernels.gibbs import sweep_with_shared_rates
 from ensweep.methods.split_merge.kernels.search import polish
 from ensweep.methods.split_merge.kernels.split_merge_step import run_split_merge
@@ -20,7 +20,7 @@ _SHARED_RATES_BUDGET = 200_000_000
 class SplitMerge:
     """`temperature` is that of the search, or EXACT."""
 
-    def __init__(self, settings: SplitMergeSettings, neighbours: np.ndarray) -> None:
+    def __init__(self, settings: SplitMergeMethod, neighbours: np.ndarray) -> None:
         self.settings, self.neighbours = settings, neighbours
         self.temperature = EXACT
         self._work: Workspace | None = None

@@ -10,11 +10,11 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from ensweep.methods.settings import SETTINGS
+from ensweep.methods.registry import find_method
 from ensweep.support.errors import EnsweepError
 from ensweep.support.text import shown
 from ensweep.sweeping.grid.schema import CHOICES
-from ensweep.sweeping.trial import GROUPS, SYNTHETIC
+from ensweep.sweeping.trial import GROUPS, NO_PRIOR, SYNTHETIC
 
 CONFIG_NAME = "config"
 DEFAULT_SAMPLER = "annealed"
@@ -24,7 +24,8 @@ _REFERENCE = re.compile(r"\$\{(\w[\w.]*)\}")
 def choices_of(point: Mapping[str, Any]) -> tuple[str, ...]:
     """The data, the sampler and the prior that those overrides choose."""
     sampler = _choice("sampler", point.get("sampler", DEFAULT_SAMPLER))
-    prior = _choice("prior", point.get("prior") or SETTINGS[sampler].default_prior)
+    default = find_method(sampler).default_prior
+    prior = _choice("prior", point.get("prior") or default) if default else NO_PRIOR
     return _choice("data", point.get("data", SYNTHETIC)), sampler, prior
 
 
@@ -43,9 +44,10 @@ class Template:
 
     def __init__(self, loader: ConfigLoader, choices: tuple[str, ...]) -> None:
         self.choices = choices
-        overrides = [f"{group}={choice}" for group, choice in zip(GROUPS, choices, strict=True)]
+        overrides = [f"{group}={choice}" for group, choice in zip(GROUPS, choices, strict=True) if choice]
         composed = loader.load_configuration(CONFIG_NAME, overrides, RunMode.RUN)
-        self._config = OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
+        unused = ["hydra", *(group for group in GROUPS if composed[group] is None)]
+        self._config = OmegaConf.masked_copy(composed, [str(key) for key in composed if key not in unused])
         self.defaults = dict(_leaves(OmegaConf.to_container(self._config)))
         self._types = {
             key: type(value) for key, value in _leaves(OmegaConf.to_container(self._config, resolve=True))

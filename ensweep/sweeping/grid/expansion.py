@@ -51,6 +51,7 @@ class _Grid:
         self._templates: dict[tuple[str, ...], Template] = {}
         # Choosing fewer samplers than a file has must not turn its keys for the others into mistakes.
         excused = {key for (group, _), own in _KEYS_OF_CHOICE.items() if group in given for key in own}
+        excused |= {key for key in keys if key.partition(".")[0] == "prior" and "sampler" in given}
         keys = [key for key in keys if key in given or key not in excused]
         _check_keys(keys, set(map(choices_of, self.design.only(GROUPS).points())))
 
@@ -119,8 +120,11 @@ def _zip_lists(zips: list[Any]) -> list[list[str]]:
 def _check_keys(keys: list[str], combinations: set[tuple[str, ...]]) -> None:
     used = {pair for choices in combinations for pair in zip(GROUPS, choices, strict=True)}
     general = [*_RUN_KEYS, *GROUPS, "seed", "holdout"]
-    known = {*general, *(key for pair in used for key in _KEYS_OF_CHOICE[pair])}
+    known = {*general, *(key for pair in used for key in _KEYS_OF_CHOICE.get(pair, ()))}
     for key in keys:
+        if key.partition(".")[0] == "prior" and not any(prior for _, _, prior in combinations):
+            samplers = " or ".join(sorted({sampler for _, sampler, _ in combinations}))
+            raise EnsweepError(f"There is no prior in sampler={samplers}; leave out {key}.")
         if key in known:
             continue
         if owners := [f"{group}={choice}" for (group, choice), own in _KEYS_OF_CHOICE.items() if key in own]:

@@ -15,7 +15,7 @@ from ensweep.sweeping.grid.design import MOST_TRIALS
 from ensweep.sweeping.grid.schema import CHOICES
 
 # The grammar has no room for much that names and paths hold, so these take their text as it stands.
-_TEXT_KEYS = ("name", "out", "sweep", "tracking.uri", "ray.address")
+_TEXT_KEYS = ("name", "out", "sweep", "tracking.uri", "tracking.experiment", "ray.address")
 _PATH_KEYS = ("data.path", "data.labels")
 
 

@@ -7,12 +7,16 @@ from hydra.core.config_store import ConfigStore
 
 from ensweep.data.options import AlmOptions, FileOptions, SyntheticOptions
 from ensweep.methods.mcmc.priors import PRIORS
-from ensweep.methods.settings import SETTINGS
+from ensweep.methods.registry import shipped_methods
 from ensweep.sweeping.options import RunOptions
 from ensweep.sweeping.trial import SYNTHETIC
 
 DATA_OPTIONS: dict[str, Any] = {SYNTHETIC: SyntheticOptions, "file": FileOptions, "alm": AlmOptions}
-CHOICES: dict[str, dict[str, Any]] = {"data": DATA_OPTIONS, "sampler": SETTINGS, "prior": PRIORS}
+CHOICES: dict[str, dict[str, Any]] = {
+    "data": DATA_OPTIONS,
+    "sampler": {name: method.schema() for name, method in shipped_methods().items()},
+    "prior": PRIORS,
+}
 
 
 @dataclass

@@ -9,7 +9,7 @@ from ensweep.data.options import SyntheticOptions
 from ensweep.data.recording import Recording
 from ensweep.data.simulation.paper_model import simulate
 from ensweep.methods.mcmc.priors import Prior
-from ensweep.methods.settings import ALGORITHM_VERSION
+from ensweep.methods.registry import find_method
 from ensweep.support.errors import EnsweepError
 from ensweep.support.text import digest
 from ensweep.sweeping.grid.composition import Template
@@ -42,6 +42,7 @@ class TrialBuilder:
         prior = self._section(template, "prior", prior_choice, changes["prior"])
         data = self._section(template, "data", data_choice, changes["data"])
         holdout = self._holdout(values.get("holdout", template.defaults["holdout"]), data)
+        holdout = holdout if find_method(sampler_choice).scores_held_out else 0.0
         trial = Trial.of(data, sampler, prior, seed, data_seed, holdout)
         if (sampler, data.shape[0]) not in self._fitting:
             trial.settings().check(data.shape[0])
@@ -92,7 +93,7 @@ class TrialBuilder:
 
 
 def _sampler(choice: str, values: dict[str, Any]) -> Section:
-    return Section(choice, values, digest(choice, ALGORITHM_VERSION[choice], values))
+    return Section(choice, values, digest(choice, find_method(choice).version, values))
 
 
 def _prior(choice: str, values: dict[str, Any]) -> Section:

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ensweep.methods.cost import estimate_bytes, estimate_seconds
 from ensweep.sweeping.trial import Section, Trial
 
 # Python, NumPy and Numba's compiler.
@@ -43,8 +42,8 @@ class Backlog:
         key = trial.sampler, trial.data.shape, trial.holdout > 0
         if key not in self._costs:
             settings, fits = trial.settings(), 2 if trial.holdout else 1
-            seconds = fits * estimate_seconds(settings, *trial.data.shape) + OVERHEAD_SECONDS
-            self._costs[key] = Cost(seconds, memory_size(fits * estimate_bytes(settings, *trial.data.shape)))
+            seconds = fits * settings.seconds(*trial.data.shape) + OVERHEAD_SECONDS
+            self._costs[key] = Cost(seconds, memory_size(fits * settings.memory(*trial.data.shape)))
         return self._costs[key]
 
     def take(self, memory: float) -> Trial | None:

@@ -8,8 +8,7 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 from ensweep.data.recording import Recording
-from ensweep.methods.mcmc.priors import Prior
-from ensweep.methods.settings import ALGORITHM_VERSION
+from ensweep.methods.registry import shipped_methods
 from ensweep.support.files import pack_archive, read_archive
 from ensweep.support.text import cause_of
 from ensweep.sweeping.store import simulated_recording
@@ -48,6 +47,8 @@ class Failed:
     """The trial raised, as it would anywhere else."""
 
     cause: str
+    # Of an error in a user's method: its own frames, on several lines.
+    traceback: str = ""
 
 
 @dataclass
@@ -61,7 +62,7 @@ Reply = Hello | Warm | Paused | Done | Failed | Lost
 
 
 def versions() -> dict[str, str]:
-    algorithms = ", ".join(f"{name} {number}" for name, number in ALGORITHM_VERSION.items())
+    algorithms = ", ".join(f"{name} {method.version}" for name, method in shipped_methods().items())
     return {"ensweep": __version__, "algorithms": algorithms} | {
         name: version(name) for name in ("numpy", "numba")
     }
@@ -79,9 +80,7 @@ class Worker:
 
     def warm(self, trial: Trial) -> Reply:
         try:
-            from ensweep.analysis.run import warm_up
-
-            warm_up(trial.settings())
+            trial.settings().warm_up()
         except Exception as error:
             return Failed(cause_of(error))
         return Warm()
@@ -97,7 +96,7 @@ class Worker:
             run = Run(
                 self._recording(trial, recording),
                 trial.settings(),
-                Prior(**trial.prior.values),
+                trial.prior_values(),
                 trial.seed,
                 threads=self._threads,
                 holdout=trial.holdout,

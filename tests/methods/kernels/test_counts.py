@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
+from ensweep.methods.annealed import AnnealedMethod
 from ensweep.methods.annealed.annealed_sampler import Annealed
 from ensweep.methods.mcmc.kernels.evidence import log_joint
 from ensweep.methods.mcmc.kernels.groups import close_empty_groups, move, open_group
 from ensweep.methods.mcmc.kernels.state import TRACE, with_room
 from ensweep.methods.mcmc.kernels.trace import adjusted_rand_index
+from ensweep.methods.sequential import SequentialMethod
 from ensweep.methods.sequential.sequential_sampler import Sequential
-from ensweep.methods.settings import AnnealedSettings, SequentialSettings, SplitMergeSettings
+from ensweep.methods.split_merge import SplitMergeMethod
 from ensweep.methods.split_merge.kernels.neighbours import find_neighbours
 from ensweep.methods.split_merge.split_merge_sampler import SplitMerge
 from tests import plain
@@ -51,7 +53,7 @@ def test_counts_hold_after_random_moves(seed):
 
 
 def searching(model):
-    sampler = SplitMerge(SplitMergeSettings(), find_neighbours(model))
+    sampler = SplitMerge(SplitMergeMethod(), find_neighbours(model))
     sampler.temperature = 3.0
     return sampler
 
@@ -59,14 +61,14 @@ def searching(model):
 @pytest.mark.parametrize(
     "make",
     [
-        lambda _: Annealed(AnnealedSettings(q_alpha0=0.8)),
+        lambda _: Annealed(AnnealedMethod(q_alpha0=0.8)),
         lambda _: Annealed(
-            AnnealedSettings(birth="always", activity_update="collapsed", destination="uniform")
+            AnnealedMethod(birth="always", activity_update="collapsed", destination="uniform")
         ),
-        lambda _: Annealed(AnnealedSettings(newborns="several", q_alpha0=0.3)),
-        lambda _: Sequential(SequentialSettings()),
-        lambda _: Sequential(SequentialSettings(activity_update="collapsed")),
-        lambda model: SplitMerge(SplitMergeSettings(), find_neighbours(model)),
+        lambda _: Annealed(AnnealedMethod(newborns="several", q_alpha0=0.3)),
+        lambda _: Sequential(SequentialMethod()),
+        lambda _: Sequential(SequentialMethod(activity_update="collapsed")),
+        lambda model: SplitMerge(SplitMergeMethod(), find_neighbours(model)),
         searching,
     ],
     ids=[

@@ -7,6 +7,7 @@ from scipy.special import gammaln
 
 from ensweep.data.recording import pack_rows
 from ensweep.data.simulation.paper_model import simulate
+from ensweep.methods.annealed import AnnealedMethod
 from ensweep.methods.annealed.annealed_sampler import Annealed
 from ensweep.methods.annealed.kernels import annealed_step as annealed
 from ensweep.methods.annealed.kernels import birth
@@ -15,7 +16,6 @@ from ensweep.methods.mcmc.kernels import evidence, random
 from ensweep.methods.mcmc.kernels.activity import update_activity
 from ensweep.methods.mcmc.kernels.groups import open_group, recount
 from ensweep.methods.mcmc.kernels.state import TRACE
-from ensweep.methods.settings import AnnealedSettings
 from tests import plain
 from tests.scenes import PRIOR, compiled, omega_of, random_scene, scene_of
 
@@ -92,7 +92,7 @@ def test_an_annealed_neuron_moves_as_often_as_the_rule_says(neuron, uniformly):
 @pytest.mark.parametrize(("rule", "memory"), [("cumulative", 1), ("from_prior", 0), ("off", None)])
 def test_hyperparameters_follow_their_rule(rule, memory):
     raster, _, model, state = scene = settled_scene(0)
-    sampler, row = Annealed(AnnealedSettings(hyper_update=rule, q_alpha0=0, tau=3)), np.zeros(1, TRACE)
+    sampler, row = Annealed(AnnealedMethod(hyper_update=rule, q_alpha0=0, tau=3)), np.zeros(1, TRACE)
     learnt = np.zeros(7)
     for step in (1, 2, 3):
         sampler.run(model, state, step, row)
@@ -106,7 +106,7 @@ def test_hyperparameters_follow_their_rule(rule, memory):
 @pytest.mark.parametrize("newborns", ["one", "several"])
 def test_how_many_groups_a_step_opens(newborns):
     """Each neuron draws "new" with chance 1/4. With several newborns, later neurons join them too."""
-    settings = AnnealedSettings(
+    settings = AnnealedMethod(
         schedule="constant", q_alpha0=199 / 600, birth="always", newborns=newborns, initial_ensembles=1
     )
     model, opened, moved = scene_of(np.eye(200), np.zeros(200)).model, [], []
