@@ -80,6 +80,8 @@ class Matrix(Source):
     """The stated unit of the values, should they turn out to be spike times."""
     gaps_are_unobserved: bool = False
     """NaN stands for time in which the neuron was not recorded, and is no fault of the file."""
+    frame_times_assumed: bool = False
+    """The file gives `frame_times` without their unit."""
 
 
 @dataclass
