@@ -25,10 +25,10 @@ def run_lengths(raster):
 
 
 def test_own_rates_are_log_normal():
-    logs = np.log(simulate("lifelike", 5000, 0, rate=0.05, rate_spread=0.5).raster.mean(axis=1))
+    logs = np.log(simulate("lifelike", 300, 5000, 0, rate=0.05, rate_spread=0.5).raster.mean(axis=1))
     assert np.median(logs) == pytest.approx(np.log(0.05), abs=0.1)
     assert logs.std() == pytest.approx(0.5, abs=0.07)
-    assert simulate("lifelike", 5000, 0, rate_max=0.03).raster.mean(axis=1).max() < 0.04
+    assert simulate("lifelike", 300, 5000, 0, rate_max=0.03).raster.mean(axis=1).max() < 0.04
 
 
 def test_members_join_with_a_probability_of_their_own_and_the_rest_never():
@@ -46,11 +46,11 @@ def test_members_join_with_a_probability_of_their_own_and_the_rest_never():
 
 
 def test_overlap_and_background():
-    shared = simulate("lifelike", 50, overlap=True, background=0.5)
+    shared = simulate("lifelike", 300, 50, overlap=True, background=0.5)
     assert [len(rows) for rows in shared.members] == [25] * 8
     assert 200 > len(np.unique(np.concatenate(shared.members))) <= 150
-    assert [len(rows) for rows in simulate("lifelike", 50, 4, background=0.2).members] == [60] * 4
-    assert [len(rows) for rows in simulate(40, 50, data="lifelike").members] == [5] * 8
+    assert [len(rows) for rows in simulate("lifelike", 300, 50, 4, background=0.2).members] == [60] * 4
+    assert [len(rows) for rows in simulate("lifelike", n_neurons=40, n_frames=50).members] == [5] * 8
 
 
 def test_events_last_a_geometric_time():
@@ -104,7 +104,7 @@ def test_calcium_is_the_raster_under_a_decay():
     spikes = simulate("lifelike", **quiet).raster[:, 1:] == 1
     assert np.array_equal(impulses > 1e-3, spikes)
     assert (impulses[spikes].mean(), impulses[spikes].std()) == pytest.approx((1, 0.5), abs=0.02)
-    noise = values_of(simulate("lifelike", 2000, 0, output="calcium", rate=0)).std(axis=1)
+    noise = values_of(simulate("lifelike", 300, 2000, 0, output="calcium", rate=0)).std(axis=1)
     assert (noise.min(), noise.max()) == pytest.approx((0.15, 0.4), abs=0.02)
 
 

@@ -1,7 +1,8 @@
 """`ensweep.simulate`: any generator, from Python."""
 
 import difflib
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -25,8 +26,21 @@ _NEURONS, _FRAMES, _ENSEMBLES = map(_DefaultInt, (500, 1000, 10))
 _P, _LAMBDA0, _LAMBDA1, _IMBALANCE = map(_DefaultFloat, (0.1, 0.01, 0.6, 1.0))
 
 
+def _name_may_lead(draw: Callable[..., Recording]) -> Callable[..., Recording]:
+    """Lets a generator's name stand before the sizes, which keep their positions without it."""
+
+    @functools.wraps(draw)
+    def with_name(*arguments: Any, **keys: Any) -> Recording:
+        if arguments and isinstance(arguments[0], str) and "data" not in keys:
+            return draw(*arguments[1:], data=arguments[0], **keys)
+        return draw(*arguments, **keys)
+
+    return with_name
+
+
+@_name_may_lead
 def simulate(
-    n_neurons: int | str = _NEURONS,
+    n_neurons: int = _NEURONS,
     n_frames: int = _FRAMES,
     n_ensembles: int = _ENSEMBLES,
     *,
@@ -58,8 +72,8 @@ def simulate(
     seed : int
         Decides every draw.
     data : {"synthetic", "lifelike", "moelter", "herzog", "regime"}
-        The generator; "synthetic", the paper's model, unless `regime` is given. Its name may also be the
-        first argument, as in `simulate("lifelike")`.
+        The generator; "synthetic", the paper's model, unless `regime` is given. Its name may also come
+        first, as in `simulate("lifelike", 200, 3000)`.
     **keys
         For any generator:
 
@@ -124,8 +138,6 @@ def simulate(
     >>> ensweep.simulate(regime="arousal", as_null=True).members
     []
     """
-    if isinstance(n_neurons, str) and data is None and not n_neurons.isdigit():
-        data, n_neurons = n_neurons, _NEURONS
     if data is None:
         data = "regime" if "regime" in keys else "synthetic"
     if not isinstance(data, str) or data not in GENERATORS:
