@@ -1,16 +1,31 @@
 """Walks through large arrays a piece at a time, so that memory stays near the size of the packed raster."""
 
 import mmap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ensweep.data.packing import row_blocks
 from ensweep.data.progress import with_progress
-from ensweep.data.recording import row_blocks
 
 _SMALLEST_BAND_BYTES = 1 << 24
 _SPIKES_A_CHUNK = 1 << 18
+
+
+@dataclass(frozen=True)
+class RowReader:
+    """Stands in for a matrix whose rows are put together only when they are asked for."""
+
+    shape: tuple[int, int]
+    dtype: np.dtype
+    read: Callable[[slice], np.ndarray]
+    base: Any = None
+    """The array that they come from, which may be a mapped file."""
+
+    def __getitem__(self, where: tuple[slice, slice]) -> np.ndarray:
+        return self.read(where[0])[:, where[1]]
 
 
 def is_sparse(values: Any) -> bool:
@@ -18,6 +33,7 @@ def is_sparse(values: Any) -> bool:
 
 
 def chunks(vector: np.ndarray, doing: str = "Reading spikes") -> Iterator[tuple[slice, np.ndarray]]:
+    _check_mapping(vector)
     for span in with_progress(list(row_blocks(len(vector), 1, _SPIKES_A_CHUNK)), doing):
         yield span, np.asarray(vector[span])
         _release_pages(vector)
@@ -31,6 +47,7 @@ def neuron_blocks(values: Any, rows_are_frames: bool, doing: str) -> Iterator[tu
         for rows in with_progress(list(row_blocks(n_neurons, n_frames)), doing):
             yield rows, by_neuron[rows].toarray()
         return
+    _check_mapping(values)
     # A band of neurons may cost a pass over the whole file. Bands as large as the packed raster keep the
     # number of passes constant, and so the time linear.
     band_cells = max(_SMALLEST_BAND_BYTES, n_neurons * n_frames // 8) // values.dtype.itemsize
@@ -53,12 +70,24 @@ def _read_band(values: Any, rows_are_frames: bool, band: slice) -> np.ndarray:
     return gathered
 
 
+def _mapped_file(array: Any) -> Any:
+    while isinstance(array, np.ndarray | RowReader):
+        if isinstance(array, np.memmap) and isinstance(array.base, mmap.mmap):
+            return array
+        array = array.base
+    return None
+
+
+def _check_mapping(array: Any) -> None:
+    """Reading a mapped file past its end, after it was written anew, would kill the process."""
+    mapped = _mapped_file(array)
+    if mapped is not None and mapped.base.size() < mapped.offset + mapped.nbytes:
+        raise OSError(f"{mapped.filename} has become shorter")
+
+
 def _release_pages(array: Any) -> None:
     """The pages of a mapped file count as this process's memory until they are handed back."""
-    while isinstance(array, np.ndarray):
-        if isinstance(array, np.memmap) and isinstance(array.base, mmap.mmap):
-            # Dropping the pages of a copy-on-write map would undo its owner's changes.
-            if array.mode != "c" and hasattr(mmap, "MADV_DONTNEED"):
-                array.base.madvise(mmap.MADV_DONTNEED)
-            return
-        array = array.base
+    mapped = _mapped_file(array)
+    # Dropping the pages of a copy-on-write map would undo its owner's changes.
+    if mapped is not None and mapped.mode != "c" and hasattr(mmap, "MADV_DONTNEED"):
+        mapped.base.madvise(mmap.MADV_DONTNEED)

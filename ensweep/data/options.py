@@ -3,6 +3,7 @@
 import difflib
 import json
 import math
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
@@ -17,6 +18,12 @@ from ensweep.support.errors import EnsweepError
 BINARIZERS = ("auto", "threshold", "zscore", "quantile", "kurtosis")
 KINDS = ("auto", "matrix", "spike_list", "spike_matrix")
 SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
+AXES = ("trials", "neurons", "time")
+_AXIS_WORDS = {
+    **dict.fromkeys(("trial", "repeat"), "trials"),
+    **dict.fromkeys(("neuron", "cell", "unit", "roi"), "neurons"),
+    **dict.fromkeys(("time", "frame", "bin", "sample"), "time"),
+}
 
 
 @dataclass
@@ -58,7 +65,7 @@ class SyntheticOptions:
 
 @dataclass
 class FileOptions:
-    """How a recording is read and preprocessed; see docs/data.md. None leaves the choice to the file."""
+    """How a recording is read and preprocessed; `ensweep.load` describes each key. None leaves the choice to the file."""
 
     path: str | None = None
     labels: str | None = None
@@ -89,6 +96,10 @@ class FileOptions:
     min_neur: int | None = None
     min_act: int | None = None
 
+    # A list of names, or one text that holds them.
+    axes: Any = None
+    positions: str | None = None
+
     def check(self) -> None:
         """Checks the values alone; whether they suit the file is found out on reading it."""
         if self.path is None or not str(self.path).strip():
@@ -99,12 +110,17 @@ class FileOptions:
     def binarizes_by_default(self) -> bool:
         return self.binarize == "auto" and self.threshold is None
 
+    @property
+    def averages(self) -> bool:
+        """Whether trials are averaged, as they are in the paper's recipe."""
+        return self.binarize == "kurtosis" if self.average is None else bool(self.average)
+
     def check_choices(self) -> None:
         for key, choices in (
             ("kind", KINDS),
             ("binarize", BINARIZERS),
             ("cells", ("auto", "good", "all")),
-            ("missing", ("error", "inactive")),
+            ("missing", ("error", "inactive", "unobserved")),
             ("time_unit", (*SECONDS_PER_UNIT, None)),
         ):
             value = getattr(self, key)
@@ -127,13 +143,15 @@ class FileOptions:
             _require(self.start < self.stop, "stop", self.stop, f"later than data.start={self.start}")
         if self.sample_rate is not None and self.time_unit is not None:
             raise EnsweepError("data.sample_rate and data.time_unit both give the unit of time: set only one")
+        if axes_of(self.axes) and self.transpose is not None:
+            raise EnsweepError("data.axes and data.transpose both give the orientation: set only one")
         self._check_alignment()
 
     def _check_alignment(self) -> None:
         if self.align is None:
-            for key, value in self._given("window", "average"):
+            if self.window is not None:
                 raise EnsweepError(
-                    f"data.{key}={value} needs data.align, the event that trials are cut around"
+                    f"data.window={self.window} needs data.align, the event that trials are cut around"
                 )
             return
         edges = _as_list(self.window)
@@ -157,7 +175,20 @@ class AlmOptions(FileOptions):
 
 
 DATA_KEYS = frozenset(each.name for each in fields(FileOptions)) - {"path"}
-_TEXT_KEYS = ("labels", "variable", "align", "trials")
+_TEXT_KEYS = ("labels", "variable", "align", "trials", "positions")
+
+
+def axes_of(given: Any) -> tuple[str, ...] | None:
+    """The names that data.axes gives, as those of AXES."""
+    if given is None:
+        return None
+    words = [
+        word for each in _as_list(given) for word in re.findall(r"[a-z]+", str(each).lower()) if word != "x"
+    ]
+    axes = tuple(_AXIS_WORDS.get(word.removesuffix("s"), word) for word in words)
+    wanted = "trials, neurons and time in the array's order, such as [trials,neurons,time] or [time,neurons]"
+    _require(sorted(axes) in (sorted(AXES), ["neurons", "time"]), "axes", given, wanted)
+    return axes
 
 
 def check_key_names(keys: Iterable[str]) -> None:
@@ -204,4 +235,13 @@ def _check_count(key: str, value: Any, least: int) -> None:
 
 def _require(holds: bool, key: str, value: Any, wanted: str) -> None:
     if not holds:
-        raise EnsweepError(f"data.{key} must be {wanted}, not {' '.join(str(value).split())}")
+        raise EnsweepError(f"data.{key} must be {wanted}, not {_shown(value)}")
+
+
+def _shown(value: Any) -> str:
+    """A quoted number would otherwise look like the number that was asked for."""
+    quoted = [each for each in _as_list(value) if isinstance(each, str) and parse_value(each) != each.strip()]
+    shown = " ".join(str(value).split())
+    if not quoted:
+        return shown
+    return f'{"" if isinstance(value, str) else f"{shown} with "}the text "{quoted[0]}": remove the quotes'

@@ -29,6 +29,14 @@ def pack_rows(raster: ArrayLike) -> np.ndarray:
     return bits
 
 
+def pack_above(block: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Where each row is above its level."""
+    # Comparing in the block's own type is quicker, and exact where that type can hold the levels.
+    with np.errstate(invalid="ignore", over="ignore"):
+        narrow = levels.astype(block.dtype)
+    return pack_rows(block > (narrow if np.array_equal(narrow, levels) else levels)[:, None])
+
+
 def unpack_rows(bits: np.ndarray, n_frames: int) -> np.ndarray:
     as_bytes = np.ascontiguousarray(bits).view(np.uint8)
     return np.unpackbits(as_bytes, axis=-1, count=n_frames, bitorder="little")

@@ -17,6 +17,7 @@ from ensweep.data.packing import (
     count_spikes,
     empty_bits,
     full_bits,
+    pack_above,
     pack_rows,
     row_blocks,
     select_bits,
@@ -416,20 +417,18 @@ def binarized(values: Values, rule: Rule, kind: str) -> Recording:
     bits, observed = empty_bits(n_neurons, n_frames), None
     thresholds = np.empty(n_neurons)
     rates = np.empty(values.shape, dtype=np.float32) if n_neurons * n_frames <= MAX_KEPT_RATES else None
-    done = 0
-    for block in (piece[rows] for piece in values.read() for rows in row_blocks(*piece.shape)):
-        rows = slice(done, done + len(block))
+    for rows, block in values.pieces():
         levels = rule.thresholds(block)
         # A stored float32 0.1 is not above a threshold of 0.1.
         if rule.method == "threshold" and block.dtype.kind == "f":
             levels = levels.astype(block.dtype)
-        bits[rows], thresholds[rows] = pack_rows(block > levels[:, None]), levels
+        bits[rows], thresholds[rows] = pack_above(block, levels), levels
         if block.dtype.kind == "f" and np.isnan(block).any():
             observed = full_bits(n_neurons, n_frames) if observed is None else observed
             observed[rows] = pack_rows(~np.isnan(block))
         if rates is not None:
             rates[rows] = block
-        done = rows.stop
+    again = values.matching(bits, thresholds) if rates is None else Values.of(rates)
     return Recording(
         bits,
         n_frames,
@@ -440,8 +439,15 @@ def binarized(values: Values, rule: Rule, kind: str) -> Recording:
         thresholds=thresholds.astype(np.float32),
         value_kind=kind,
         observed=observed,
-        large_values=None if kind == "binary" else values if rates is None else Values.of(rates),
+        large_values=None if kind == "binary" else again,
     )
+
+
+def above_zero(bits: np.ndarray, values: Values, kind: str) -> Recording:
+    """For a raster of where the values are above 0 that was made without a pass over them."""
+    n_neurons, n_frames = values.shape
+    again = None if kind == "binary" else values.matching(bits, np.zeros(n_neurons))
+    return Recording(bits, n_frames, None, None, np.arange(n_neurons), value_kind=kind, large_values=again)
 
 
 def plain_ids(ids: ArrayLike) -> np.ndarray:

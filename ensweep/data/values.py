@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ensweep.data.packing import count_spikes, empty_bits, pack_rows, row_blocks, unpack_rows
+from ensweep.data.packing import count_spikes, empty_bits, pack_above, pack_rows, row_blocks, unpack_rows
+from ensweep.support.errors import EnsweepError
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,14 @@ class Values:
     def stacked(cls, parts: Sequence[Values]) -> Values:
         shape = sum(part.shape[0] for part in parts), parts[0].shape[1]
         return cls(shape, lambda: (block for part in parts for block in part.read()))
+
+    def pieces(self) -> Iterator[tuple[slice, np.ndarray]]:
+        """Runs of rows in the source's own type, not copied."""
+        done = 0
+        for piece in self.read():
+            for rows in row_blocks(*piece.shape):
+                yield slice(done + rows.start, done + rows.stop), piece[rows]
+            done += len(piece)
 
     def blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
         """Fresh float32 arrays, cut at the rows where `row_blocks` cuts."""
@@ -66,6 +75,24 @@ class Values:
             amounts += found.tobytes()
         numbers = np.frombuffer(amounts, dtype=np.float32)
         return PackedValues(nonzero, numbers.astype(np.uint8) if small_counts else numbers, self.shape[1])
+
+    def matching(self, bits: np.ndarray, levels: np.ndarray) -> Values:
+        """Stops where a later reading no longer gives the raster, as when the source has been overwritten."""
+
+        def read() -> Iterator[np.ndarray]:
+            try:
+                for rows, block in self.pieces():
+                    if not np.array_equal(pack_above(block, levels[rows]), bits[rows]):
+                        raise ValueError("its values have changed")
+                    yield block
+            # A closed or deleted file is answered with almost any type of exception.
+            except (OSError, LookupError, ValueError, RuntimeError, EnsweepError) as error:
+                raise EnsweepError(
+                    "a large recording reads its values from its file or array when they are needed, and "
+                    f"that source is gone or is not as it was ({error}): load it again, and leave it in place"
+                ) from error
+
+        return Values(self.shape, read)
 
     def held(self) -> Values:
         """The same numbers in memory, no longer tied to their source."""

@@ -1,8 +1,15 @@
-"""From counts and traces to 0 and 1: a neuron is active where its value is above its threshold."""
+"""From counts and traces to 0 and 1: the choice of a rule, and what is said about it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
 
 from ensweep.data.options import FileOptions
+from ensweep.data.recording import Recording, binarized
 from ensweep.data.sources import Remarks
 from ensweep.data.thresholds import DEFAULT_LEVELS, Rule
+from ensweep.data.values import Values
 
 _WORDING = {
     "threshold": "active above {:g}",
@@ -25,7 +32,8 @@ def choose_rule(
     )
     if is_default and warn:
         remarks.doubts.append(
-            f"binarised by default: {statement}; set data.binarize and data.threshold to choose"
+            f"the raster was binarised by default: {statement}; set data.binarize and data.threshold to "
+            "choose. Unless you do, robust and ica read the values themselves, and need no threshold"
         )
     return rule
 
@@ -33,3 +41,12 @@ def choose_rule(
 def value_kind(options: FileOptions, by_default: str) -> str:
     """A user who chose a binarisation wants every method to see that raster."""
     return by_default if options.binarizes_by_default else "binary"
+
+
+def binarize(values: Values, rule: Rule, kind: str, invalid: np.ndarray) -> Recording:
+    """The `invalid` frames count as unobserved, so that an artefact in them moves no threshold."""
+
+    def blanked() -> Iterator[np.ndarray]:
+        return (np.where(invalid, np.nan, block) for block in values.read())
+
+    return binarized(replace(values, read=blanked) if invalid.any() else values, rule, kind)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ensweep.data.limits import check_size
 from ensweep.data.options import FileOptions
+from ensweep.data.preprocessing.timeline import Events, Timeline
 from ensweep.data.sources import Remarks
 
 # 0.3 / 0.1 is 2.999…, so a time within rounding error of an edge is taken to lie on it.
@@ -47,9 +48,16 @@ class Grid:
     def n_frames(self) -> int:
         return self.n_bins * (1 if self.average else len(self.anchors))
 
-    def frame_times(self) -> np.ndarray:
-        within = self.offset + np.arange(self.n_bins) * self.width
-        return np.round(within if self.average else (self.anchors[:, None] + within).ravel(), 9)
+    def starts(self) -> np.ndarray:
+        """Segments × bins, on the recording's clock."""
+        return self.anchors[:, None] + self._within()
+
+    def timeline(self, events: Events | None) -> Timeline:
+        times = np.round(self._within() if self.average else self.starts().ravel(), 9)
+        return Timeline(self.n_frames, times, self.span, events=events, averaged=self.average)
+
+    def _within(self) -> np.ndarray:
+        return self.offset + np.arange(self.n_bins) * self.width
 
     def frames_of(
         self, seconds: np.ndarray, segments: np.ndarray
@@ -84,7 +92,7 @@ def trial_grid(
     events: np.ndarray, n_neurons: int, width: float, span: float, options: FileOptions, remarks: Remarks
 ) -> Grid:
     before, after = map(float, options.window or ())
-    average = options.binarize == "kurtosis" if options.average is None else bool(options.average)
+    average = options.averages
     n_frames = (after - before) / width * (1 if average else len(events))
     check_size(n_neurons, n_frames, "data.window and data.bin_width are in seconds")
     remarks.facts.append(f"{before:g} to {after:g} s, trials {'averaged' if average else 'end to end'}")

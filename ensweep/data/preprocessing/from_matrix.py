@@ -1,19 +1,22 @@
 """Turns a matrix of 0 and 1, of counts or of traces into a raster."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ensweep.data.blocks import is_sparse, neuron_blocks
+from ensweep.data.blocks import RowReader, is_sparse, neuron_blocks
 from ensweep.data.limits import check_size
 from ensweep.data.options import FileOptions
-from ensweep.data.preprocessing.binarizing import choose_rule, value_kind
-from ensweep.data.preprocessing.frames import resample_frames
+from ensweep.data.packing import count_spikes, empty_bits, full_bits, pack_rows
+from ensweep.data.preprocessing.binarizing import binarize, choose_rule, value_kind
+from ensweep.data.preprocessing.frames import Frames, resample_frames
+from ensweep.data.preprocessing.timeline import Timeline, lie_within
+from ensweep.data.preprocessing.trial_arrays import trial_frames
 from ensweep.data.readers.tables import is_axis
-from ensweep.data.recording import MAX_KEPT_RATES, Recording, binarized, empty_bits, pack_rows
+from ensweep.data.recording import MAX_KEPT_RATES, Recording, above_zero
 from ensweep.data.sources import AmbiguousInput, Matrix, Remarks, is_binary, is_whole
-from ensweep.data.thresholds import ANY_SPIKE, Z_SCORE
+from ensweep.data.thresholds import ANY_SPIKE, Z_SCORE, Rule
 from ensweep.data.values import Values
 from ensweep.support.errors import EnsweepError
 
@@ -26,6 +29,10 @@ class Oriented:
     rows_are_frames: bool
     ids: np.ndarray
     n_frames: int
+    n_trials: int = 0
+    """Above 0 for an array that came with an axis of trials."""
+    unobserved: Callable[[np.ndarray], np.ndarray] | None = None
+    """Gives the mask of some neurons × frames that the file says were not recorded."""
 
     def blocks(self, kept: np.ndarray, options: FileOptions, doing: str) -> Iterator[np.ndarray]:
         """The values of the kept neurons, a few neurons at a time."""
@@ -34,8 +41,14 @@ class Oriented:
             if not kept[rows].any():
                 continue
             block = block if kept[rows].all() else block[kept[rows]]
+            neurons = rows.start + np.flatnonzero(kept[rows])
+            unobserved = None if self.unobserved is None else self.unobserved(neurons)
             if block.dtype.kind == "f" and not np.isfinite(block).all():
-                _refuse_gaps(self, rows.start + np.flatnonzero(kept[rows]), block, options)
+                _refuse_gaps(
+                    self, neurons, block if unobserved is None else np.where(unobserved, 0, block), options
+                )
+            if unobserved is not None and unobserved.any():
+                block = np.where(unobserved, np.nan, block)
             yield block if (factor, offset) == (1, 0) else block * factor + offset
 
 
@@ -47,9 +60,23 @@ class Survey:
     lowest: float = np.inf
     highest: float = -np.inf
     whole: bool = True
+    observed: np.ndarray | None = None
+
+    @property
+    def is_binary(self) -> bool:
+        return self.whole and self.lowest >= 0 and self.highest <= 1
+
+    def are_counts(self, n_frames: int) -> bool:
+        """Raw fluorescence is whole numbers too, but large ones and hardly ever zero."""
+        if not self.whole or self.lowest < 0:
+            return False
+        n_cells = (
+            len(self.above_zero) * n_frames if self.observed is None else count_spikes(self.observed).sum()
+        )
+        return bool(self.highest <= 20 or count_spikes(self.above_zero).sum() < 0.9 * n_cells)
 
 
-def orient(matrix: Matrix, options: FileOptions, remarks: Remarks) -> Oriented:
+def orient(matrix: Matrix, options: FileOptions, remarks: Remarks, n_trials: int = 0) -> Oriented:
     told = matrix.rows_are_frames if options.transpose is None else bool(options.transpose)
     n_neurons, n_frames = map(int, matrix.values.shape[::-1] if told else matrix.values.shape)
     if n_neurons * n_frames == 0:
@@ -60,7 +87,8 @@ def orient(matrix: Matrix, options: FileOptions, remarks: Remarks) -> Oriented:
         else "save a part, or wider bins"
     )
     check_size(n_neurons, n_frames, cause)
-    remarks.facts.append("columns are neurons (transposed)" if told else "rows are neurons")
+    if not n_trials:
+        remarks.facts.append("columns are neurons (transposed)" if told else "rows are neurons")
     if told is None and n_neurons > n_frames:
         remarks.doubts.append(
             f"read as {n_neurons} neurons × {n_frames} frames, more neurons than frames: "
@@ -68,46 +96,62 @@ def orient(matrix: Matrix, options: FileOptions, remarks: Remarks) -> Oriented:
         )
     ids = matrix.column_names if told else matrix.row_names
     ids = ids if ids is not None and len(ids) == n_neurons else np.arange(n_neurons)
-    return Oriented(matrix, bool(told), ids, n_frames)
+    return Oriented(matrix, bool(told), ids, n_frames, n_trials)
 
 
 def binarize_matrix(
     oriented: Oriented, kept: np.ndarray, options: FileOptions, remarks: Remarks
-) -> tuple[Recording, int]:
-    """The raster of the kept neurons, and the number of trials that went into it."""
-    ids = oriented.ids[kept]
-    frames = resample_frames(oriented.matrix, oriented.n_frames, len(ids), options, remarks)
-    survey = _survey(oriented, kept, options)
-    if options.missing == "inactive":
-        remarks.facts.append("missing values are inactive")
-    binary = survey.whole and survey.lowest >= 0 and survey.highest <= 1
-    untouched = Recording(survey.above_zero, oriented.n_frames, None, None, ids, frames.times)
-    if binary and frames.weights is None and options.binarizes_by_default:
-        remarks.facts.append("binary already")
-        return untouched, 0
-
-    # Raw fluorescence is whole numbers too, but large ones and hardly ever zero.
-    are_counts = survey.whole and survey.lowest >= 0 and (survey.highest <= 20 or untouched.density < 0.9)
-    if are_counts and not frames.averaged:
-        counts = f"counts up to {survey.highest:g}" if frames.weights is None else "counts"
-        rule = choose_rule(options, ANY_SPIKE, counts, remarks, warn=not binary)
-    elif (survey.lowest, survey.highest) == (-1, 1) and survey.whole and not frames.averaged:
-        rule = choose_rule(options, ANY_SPIKE, "values from -1 to 1", remarks)
+) -> tuple[Recording, Timeline]:
+    """The raster of the kept neurons, and where its frames lie."""
+    matrix, n_neurons = oriented.matrix, int(kept.sum())
+    if oriented.n_trials:
+        frames = trial_frames(matrix, oriented.n_trials, n_neurons, options, remarks)
     else:
-        rule = choose_rule(options, Z_SCORE, "continuous values", remarks)
-    if not binary:
-        _doubt_edges(oriented.matrix, options, remarks)
-    is_large = len(ids) * oriented.n_frames > MAX_KEPT_RATES
-    kind = value_kind(options, "traces" if rule == Z_SCORE else "counts" if are_counts else "binary")
+        frames = resample_frames(matrix, oriented.n_frames, n_neurons, options, remarks)
+        oriented = replace(oriented, unobserved=_unobserved(oriented, options))
+    timeline, survey = frames.timeline, _survey(oriented, kept, options)
+    if options.missing != "error":
+        remarks.facts.append(f"missing values are {options.missing}")
+    are_counts = survey.are_counts(oriented.n_frames)
     values = Values(
-        (len(ids), frames.count),
+        (n_neurons, timeline.n_frames),
         lambda: (
             frames.apply(block, are_counts) for block in oriented.blocks(kept, options, "Reading values")
         ),
     )
+    if survey.is_binary and frames.weights is None and options.binarizes_by_default:
+        remarks.facts.append("binary already")
+        return replace(above_zero(survey.above_zero, values, "binary"), observed=survey.observed), timeline
+
+    rule, kind = _rule_and_kind(survey, are_counts, frames, options, remarks)
+    if not survey.is_binary:
+        _doubt_edges(matrix, options, remarks)
+    is_large = n_neurons * oriented.n_frames > MAX_KEPT_RATES
     if is_large and survey.whole and rule == ANY_SPIKE and frames.weights is None:
-        return replace(untouched, value_kind=kind, large_values=None if kind == "binary" else values), 0
-    return replace(binarized(values, rule, kind), neuron_ids=ids, frame_times=frames.times), frames.n_trials
+        return replace(above_zero(survey.above_zero, values, kind), observed=survey.observed), timeline
+    return binarize(values, rule, kind, timeline.touching(matrix.invalid_times)), timeline
+
+
+def _rule_and_kind(
+    survey: Survey, are_counts: bool, frames: Frames, options: FileOptions, remarks: Remarks
+) -> tuple[Rule, str]:
+    if are_counts and not frames.timeline.averaged:
+        counts = f"counts up to {survey.highest:g}" if frames.weights is None else "counts"
+        rule = choose_rule(options, ANY_SPIKE, counts, remarks, warn=not survey.is_binary)
+        # Cropping a raster, or cutting it into trials, leaves it a raster.
+        is_raster = survey.is_binary and options.bin_width is None and not options.smooth
+        return rule, value_kind(options, "binary" if is_raster else "counts")
+    if (survey.lowest, survey.highest) == (-1, 1) and survey.whole and not frames.timeline.averaged:
+        return choose_rule(options, ANY_SPIKE, "values from -1 to 1", remarks), "binary"
+    return choose_rule(options, Z_SCORE, "continuous values", remarks), value_kind(options, "traces")
+
+
+def _unobserved(oriented: Oriented, options: FileOptions) -> Callable[[np.ndarray], np.ndarray] | None:
+    """On the file's own clock, whatever data.frame_rate says."""
+    intervals, times = oriented.matrix.observed_times, oriented.matrix.frame_times
+    if intervals is None or times is None or len(times) != oriented.n_frames or options.missing == "inactive":
+        return None
+    return lambda neurons: np.array([~lie_within(intervals[neuron], times) for neuron in neurons])
 
 
 def _survey(oriented: Oriented, kept: np.ndarray, options: FileOptions) -> Survey:
@@ -119,13 +163,19 @@ def _survey(oriented: Oriented, kept: np.ndarray, options: FileOptions) -> Surve
             break
         survey.lowest = float(np.fmin(survey.lowest, np.fmin.reduce(block, axis=None)))
         survey.highest = float(np.fmax(survey.highest, np.fmax.reduce(block, axis=None)))
-        survey.above_zero[done : done + len(block)] = pack_rows(block > 0)
-        done += len(block)
+        rows = slice(done, done + len(block))
+        survey.above_zero[rows] = pack_rows(block > 0)
+        if block.dtype.kind == "f" and np.isnan(block).any():
+            if survey.observed is None:
+                survey.observed = full_bits(len(survey.above_zero), oriented.n_frames)
+            survey.observed[rows] = pack_rows(~np.isnan(block))
+        done = rows.stop
     return survey
 
 
 def _refuse_gaps(oriented: Oriented, neurons: np.ndarray, block: np.ndarray, options: FileOptions) -> None:
-    bad = np.isinf(block) if options.missing == "inactive" else ~np.isfinite(block)
+    takes_gaps = options.missing != "error" or oriented.matrix.gaps_are_unobserved
+    bad = np.isinf(block) if takes_gaps else ~np.isfinite(block)
     if not bad.any():
         return
     row, frame = np.argwhere(bad)[0]
@@ -134,14 +184,14 @@ def _refuse_gaps(oriented: Oriented, neurons: np.ndarray, block: np.ndarray, opt
     if np.isinf(block[row, frame]):
         raise EnsweepError(f"{where} is infinite: correct it")
     raise EnsweepError(
-        f"{where} is empty or NaN: fill it in, or set data.missing=inactive "
+        f"{where} is empty or NaN: fill it in, or set data.missing=unobserved or data.missing=inactive "
         "(or data.kind=spike_matrix, if these are padded spike times)"
     )
 
 
 def _doubt_edges(matrix: Matrix, options: FileOptions, remarks: Remarks) -> None:
     """Times, ids or positions may have been saved along with the values, with no header to tell."""
-    if is_sparse(matrix.values):
+    if is_sparse(matrix.values) or isinstance(matrix.values, RowReader):
         return
     ends = [(slice(0, min(n, _EDGE)), slice(max(min(n, _EDGE), n - _EDGE), n)) for n in matrix.values.shape]
     corners = np.block(

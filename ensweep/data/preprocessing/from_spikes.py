@@ -1,19 +1,22 @@
 """Turns spike times into a raster."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ensweep.data.blocks import chunks
 from ensweep.data.limits import check_size
-from ensweep.data.options import SECONDS_PER_UNIT, FileOptions
-from ensweep.data.preprocessing.binarizing import choose_rule, value_kind
+from ensweep.data.options import FileOptions
+from ensweep.data.packing import empty_bits, row_blocks
+from ensweep.data.preprocessing.binarizing import binarize, choose_rule, value_kind
 from ensweep.data.preprocessing.binning import Grid, bin_of, count_bins, in_seconds, trial_grid, within_limits
-from ensweep.data.preprocessing.trials import chosen_events
+from ensweep.data.preprocessing.spike_clock import DAY, Clock, check_rates
+from ensweep.data.preprocessing.timeline import Events, Timeline, lie_within, share_within
+from ensweep.data.preprocessing.trials import NoTrials, chosen_events
 from ensweep.data.progress import with_progress
-from ensweep.data.recording import MAX_KEPT_RATES, Recording, binarized, empty_bits, row_blocks
-from ensweep.data.sources import AmbiguousInput, Remarks, Spikes, is_whole
+from ensweep.data.recording import MAX_KEPT_RATES, Recording, above_zero
+from ensweep.data.sources import AmbiguousInput, Remarks, Spikes
 from ensweep.data.thresholds import ANY_SPIKE, Z_SCORE
 from ensweep.data.values import Values
 from ensweep.support.errors import EnsweepError
@@ -21,97 +24,71 @@ from ensweep.support.errors import EnsweepError
 DEFAULT_BIN_WIDTH = 0.05
 PAPER_BIN_WIDTH, PAPER_SMOOTH = 0.01, 0.05
 _MOST_PASSES = 32
-_HOUR, _DAY = 3600, 86400
+# A mean rate needs at least half a trial behind it, or one spike in a sliver of a bin would tower.
+_LEAST_TRIALS = 0.5
 _WRONG_UNIT = (
     "if the times are samples or milliseconds, set data.sample_rate or data.time_unit; "
     "otherwise widen data.bin_width, or set data.start and data.stop"
 )
 
 
-@dataclass(frozen=True)
-class Clock:
-    ticks_per_second: float
-    first: float
-    last: float
-    """The first and the last spike, in seconds."""
-    assumed: bool
-
-
-def read_clock(spikes: Spikes, options: FileOptions, remarks: Remarks) -> Clock:
-    lowest, highest, whole = [], [], True
-    for span, ticks in chunks(spikes.times):
-        if not np.isfinite(ticks).all():
-            spike = span.start + int(np.argmin(np.isfinite(ticks)))
-            unit = spikes.ids[spikes.rows[spike]]
-            raise EnsweepError(
-                f"spike {spike + 1}, of unit {unit}, has the time {spikes.times[spike]}: remove it"
-            )
-        lowest.append(ticks.min())
-        highest.append(ticks.max())
-        whole = whole and is_whole(ticks)
-    extremes = np.array([min(lowest, default=0), max(highest, default=0)], dtype=spikes.times.dtype)
-
-    given = options.sample_rate or (options.time_unit and round(1 / SECONDS_PER_UNIT[options.time_unit]))
-    rate = given or spikes.ticks_per_second
-    if given and spikes.ticks_per_second not in (None, given):
-        remarks.doubts.append(
-            f"the file counts {spikes.ticks_per_second:g} ticks a second, but your {given:g} is used"
-        )
-    if not rate and (spikes.in_samples or (whole and extremes[1] > _HOUR)):
-        raise AmbiguousInput(
-            f"the spike times run to {extremes[1]:,.0f} and seem to be samples, but no rate is stated: "
-            "set data.sample_rate in Hz, or data.time_unit to s, ms or us"
-        )
-    if not rate and whole and len(spikes.times):
-        remarks.doubts.append(
-            "whole-numbered spike times were taken as seconds: set data.time_unit or data.sample_rate"
-        )
-    if not rate:
-        remarks.facts.append("times taken as seconds")
-    else:
-        remarks.facts.append("times in seconds" if rate == 1 else f"times in ticks of {rate:g} Hz")
-    first, last = in_seconds(extremes, float(rate or 1))
-    return Clock(float(rate or 1), float(first), float(last), assumed=not rate)
-
-
 def bin_spikes(
     spikes: Spikes, kept: np.ndarray, clock: Clock, options: FileOptions, remarks: Remarks
-) -> tuple[Recording, int]:
-    """The raster of the kept units, and the number of trials that went into it."""
-    if options.frame_rate is not None or options.missing != "error":
+) -> tuple[Recording, Timeline]:
+    """The raster of the kept units, and where its frames lie."""
+    if options.frame_rate is not None or (options.missing != "error" and spikes.observed_times is None):
         key = "frame_rate" if options.frame_rate else "missing"
         raise EnsweepError(f"these are spike times, to which data.{key} does not apply: use data.bin_width")
     width, span = _widths(options, remarks)
-    n_units, observed = int(kept.sum()), None
+    n_units, events = int(kept.sum()), None
     if options.align is None:
         grid = _whole_grid(clock, n_units, width, span, options, remarks)
-        _doubt_slow_firing(spikes, clock, remarks)
     else:
-        events, trials = chosen_events(spikes, options, remarks)
-        if spikes.observed is not None and trials is not None:
-            observed = spikes.observed[:, trials]
-        grid = trial_grid(events, n_units, width, span, options, remarks)
-        opens, closes = events.min() + grid.offset, events.max() + grid.offset + grid.n_bins * width + span
-        if clock.last > 0 and (opens > clock.last or closes < clock.first):
-            raise EnsweepError(
-                f"the events ({events.min():g} to {events.max():g} s) miss the spikes ({clock.first:g} to "
-                f"{clock.last:g} s): give both on one clock, in seconds"
-            )
+        events = _trials_within_limits(chosen_events(spikes, options, remarks), options, remarks)
+        grid = trial_grid(events.times, n_units, width, span, options, remarks)
+        _check_events_meet_spikes(grid, clock)
+    check_rates(spikes, clock, options, remarks)
     if grid.average:
         rule = choose_rule(options, Z_SCORE, "spikes a second", remarks)
     else:
         rule = choose_rule(options, ANY_SPIKE, "spike counts", remarks, warn=False)
-    ids, is_large = spikes.ids[kept], n_units * grid.n_frames > MAX_KEPT_RATES
-    kind = value_kind(options, "traces" if grid.average else "counts")
-    values = Values(
-        (n_units, grid.n_frames), lambda: _unit_rows(spikes, kept, clock, grid, observed, options)
-    )
-    if is_large and rule == ANY_SPIKE and options.align is None and span == width:
-        bits = _mark_spikes(spikes, kept, clock, grid, options)
-        marked = Recording(bits, grid.n_frames, None, None, ids, grid.frame_times(), value_kind=kind)
-        return replace(marked, large_values=None if kind == "binary" else values), 0
-    recording = replace(binarized(values, rule, kind), neuron_ids=ids, frame_times=grid.frame_times())
-    return recording, len(grid.anchors) if options.align else 0
+    timeline, kind = grid.timeline(events), value_kind(options, "traces" if grid.average else "counts")
+    counter = _Counter(spikes, kept, clock, grid, events, options)
+    values = Values((n_units, grid.n_frames), counter.rows)
+    is_plain = rule == ANY_SPIKE and events is None and span == width and counter.saw_everything()
+    if is_plain and n_units * grid.n_frames > MAX_KEPT_RATES:
+        return above_zero(_mark_spikes(spikes, kept, clock, grid, options), values, kind), timeline
+    recording = binarize(values, rule, kind, timeline.touching(spikes.invalid_times))
+    if counter.n_strays:
+        remarks.doubts.append(
+            f"left out {counter.n_strays:,} spikes that lie outside the times at which the file says that "
+            "their units were observed: data.missing=inactive keeps them, and takes all time as observed"
+        )
+    return recording, timeline
+
+
+def _trials_within_limits(events: Events, options: FileOptions, remarks: Remarks) -> Events:
+    """Spikes beyond data.start and data.stop are left out, so a window that reaches there would fall silent."""
+    before, after = map(float, options.window or ())
+    limits = np.array([options.start, options.stop], dtype=np.float64)
+    if np.isnan(limits).all():
+        return events
+    inside = share_within(limits, events.times + before, after - before) == 1
+    if not inside.any():
+        raise NoTrials("no trial's window lies between data.start and data.stop: widen them")
+    if not inside.all():
+        remarks.facts.append(f"left out {np.count_nonzero(~inside)} trials beyond data.start or data.stop")
+    return events.take(inside)
+
+
+def _check_events_meet_spikes(grid: Grid, clock: Clock) -> None:
+    first, last = grid.anchors.min(), grid.anchors.max()
+    opens, closes = first + grid.offset, last + grid.offset + grid.n_bins * grid.width + grid.span
+    if clock.last > 0 and (opens > clock.last or closes < clock.first):
+        raise EnsweepError(
+            f"the events ({first:g} to {last:g} s) miss the spikes ({clock.first:g} to "
+            f"{clock.last:g} s): give both on one clock, in seconds"
+        )
 
 
 def _widths(options: FileOptions, remarks: Remarks) -> tuple[float, float]:
@@ -131,9 +108,9 @@ def _whole_grid(
     start = min(0.0, clock.first) if options.start is None else options.start
     stop = clock.last if options.stop is None else options.stop
     check_size(n_units, (stop - start) / width, f"the spikes span {stop - start:.6g} s; {_WRONG_UNIT}")
-    if clock.assumed and stop - start > _DAY and options.stop is None:
+    if clock.assumed and stop - start > DAY and options.stop is None:
         raise AmbiguousInput(
-            f"taken as seconds, the spikes span {(stop - start) / _DAY:,.1f} days: "
+            f"taken as seconds, the spikes span {(stop - start) / DAY:,.1f} days: "
             "set data.time_unit to s, ms or us, or data.sample_rate, or data.start"
         )
     if options.start is None and start < 0:
@@ -156,15 +133,6 @@ def _whole_grid(
     return Grid(np.zeros(1), start, n_bins, width, span)
 
 
-def _doubt_slow_firing(spikes: Spikes, clock: Clock, remarks: Remarks) -> None:
-    duration = clock.last - clock.first
-    if clock.assumed and duration > _HOUR and len(spikes.times) < 0.05 * duration * len(spikes.ids):
-        remarks.doubts.append(
-            f"taken as seconds, the spikes span {duration / _HOUR:.1f} hours, and units hardly fire: "
-            "if the times are milliseconds, set data.time_unit=ms"
-        )
-
-
 def _mark_spikes(
     spikes: Spikes, kept: np.ndarray, clock: Clock, grid: Grid, options: FileOptions
 ) -> np.ndarray:
@@ -181,21 +149,55 @@ def _mark_spikes(
     return bits
 
 
-def _unit_rows(
-    spikes: Spikes,
-    kept: np.ndarray,
-    clock: Clock,
-    grid: Grid,
-    observed: np.ndarray | None,
-    options: FileOptions,
-) -> Iterator[np.ndarray]:
-    for unit, ticks in _trains(spikes):
-        if not kept[unit]:
-            continue
-        seconds = np.sort(in_seconds(ticks, clock.ticks_per_second))
-        segments = np.arange(len(grid.anchors)) if observed is None else np.flatnonzero(observed[unit])
-        counts = grid.count(seconds[within_limits(seconds, options)], segments)
-        yield (counts / (max(1, len(segments)) * grid.span) if grid.average else counts)[None, :]
+@dataclass
+class _Counter:
+    """Counts a unit at a time, with NaN in the bins in which it was not observed."""
+
+    spikes: Spikes
+    kept: np.ndarray
+    clock: Clock
+    grid: Grid
+    events: Events | None
+    options: FileOptions
+    n_strays: int = 0
+
+    def saw_everything(self) -> bool:
+        """Whether each unit has one interval that reaches from the first bin into the last."""
+        second, last = self.grid.offset + np.array([1, self.grid.n_bins - 1]) * self.grid.width
+        intervals = (self._intervals(unit) for unit in np.flatnonzero(self.kept))
+        return all(
+            spans is None or np.any((spans[:, 0] < second) & (spans[:, 1] > last)) for spans in intervals
+        )
+
+    def rows(self) -> Iterator[np.ndarray]:
+        for unit, ticks in _trains(self.spikes):
+            if self.kept[unit]:
+                yield self._row(unit, np.sort(in_seconds(ticks, self.clock.ticks_per_second)))[None, :]
+
+    def _intervals(self, unit: int) -> np.ndarray | None:
+        known = self.spikes.observed_times
+        return None if known is None or self.options.missing == "inactive" else known[unit]
+
+    def _row(self, unit: int, seconds: np.ndarray) -> np.ndarray:
+        grid, spans = self.grid, self._intervals(unit)
+        held = np.ones(len(grid.anchors), dtype=bool)
+        if self.events is not None and self.spikes.observed is not None:
+            held = self.spikes.observed[unit, self.events.rows]
+        seconds = seconds[within_limits(seconds, self.options)]
+        shares = held[:, None]
+        if spans is not None:
+            inside = lie_within(spans, seconds)
+            self.n_strays += np.count_nonzero(~inside)
+            seconds, shares = seconds[inside], shares * share_within(spans, grid.starts(), grid.span)
+        counts = grid.count(seconds, np.flatnonzero(held))
+        if grid.average:
+            n_trials = shares.sum(axis=0)
+            return counts / np.where(n_trials >= _LEAST_TRIALS, n_trials * grid.span, np.nan)
+        if shares.all():
+            return counts
+        # A spike at the very end of an interval may open a bin of its own.
+        seen = np.broadcast_to(shares > 0, (len(held), grid.n_bins)).ravel() | (counts > 0)
+        return np.where(seen, counts, np.nan)
 
 
 def _trains(spikes: Spikes) -> Iterator[tuple[int, np.ndarray]]:

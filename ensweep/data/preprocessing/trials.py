@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ensweep.data.options import FileOptions
+from ensweep.data.preprocessing.timeline import Events, share_within
 from ensweep.data.readers import names
 from ensweep.data.readers.cells import number
 from ensweep.data.readers.contents import reading
@@ -21,10 +22,21 @@ class NoTrials(EnsweepError):
     """The filter left nothing. One such session does not spoil a folder of them."""
 
 
-def chosen_events(
-    source: Source, options: FileOptions, remarks: Remarks
-) -> tuple[np.ndarray, np.ndarray | None]:
-    """The event's times in seconds, and the trial of each where there are trials."""
+def chosen_events(source: Source, options: FileOptions, remarks: Remarks) -> Events:
+    """The event in each trial that passes data.trials, and whose window holds no invalid time."""
+    events = _passing_events(source, options, remarks)
+    if source.invalid_times is None:
+        return events
+    before, after = map(float, options.window or ())
+    spoilt = share_within(source.invalid_times, events.times + before, after - before) > 0
+    if spoilt.all():
+        raise NoTrials("every trial's window touches a time that the file marks invalid: narrow data.window")
+    if spoilt.any():
+        remarks.facts.append(f"left out {np.count_nonzero(spoilt)} trials that touch invalid times")
+    return events.take(~spoilt)
+
+
+def _passing_events(source: Source, options: FileOptions, remarks: Remarks) -> Events:
     wanted, trials = str(options.align), source.trials
     in_trials = trials.events if trials else {}
     name = _match(wanted, [*in_trials, *source.events])
@@ -41,13 +53,15 @@ def chosen_events(
         times = in_trials[name]
     else:
         times = source.events[name] if name else _read_events(Path(wanted).expanduser())
-        times = np.sort(times[np.isfinite(times)])
+        rows = np.flatnonzero(np.isfinite(times))
+        rows, n_events = rows[np.argsort(times[rows], kind="stable")], len(times)
+        times = times[rows]
         if trials is None:
             if options.trials not in ("good", "all"):
                 raise EnsweepError(f"data.trials={options.trials} needs a table of trials, and there is none")
             if not len(times):
                 raise NoTrials(f"the event {wanted!r} never occurs: check data.align")
-            return times, None
+            return Events(times, rows, n_events)
         times = _first_in_each_trial(times, trials)
     assert trials is not None
     chosen = np.flatnonzero(_passing(trials, options.trials) & np.isfinite(times))
@@ -56,7 +70,7 @@ def chosen_events(
             f"none of {len(times)} trials passes data.trials={options.trials} and has the event {wanted!r}: "
             "try data.trials=all"
         )
-    return times[chosen], chosen
+    return Events(times[chosen], chosen, len(times))
 
 
 def _match(wanted: str, known: list[str]) -> str | None:
