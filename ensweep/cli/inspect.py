@@ -83,8 +83,18 @@ def _show_recording(recording: Recording) -> None:
         "  frame times: "
         + ("unknown (set data.frame_rate)" if times is None else f"{times[0]:g} to {times[-1]:g} s")
     )
-    if recording.labels is not None:
-        sizes = np.unique(recording.labels[recording.labels >= 0], return_counts=True)[1]
-        print(
-            f"  true ensembles of {listing(sizes)} neurons; {np.count_nonzero(recording.labels < 0)} in none"
-        )
+    if recording.value_kind != "binary":
+        print(f"  robust and ica read the {recording.value_kind}; the other methods read the raster")
+    if recording.positions is not None:
+        n_placed = np.count_nonzero(~np.isnan(recording.positions[:, 0]))
+        print(f"  positions of {n_placed} neurons, in {recording.positions.shape[1]} dimensions")
+    if recording.members is not None:
+        print(f"  {_truth(recording.members, recording.n_neurons)}")
+
+
+def _truth(members: list[np.ndarray], n_neurons: int) -> str:
+    if not members:
+        return "no true ensemble"
+    counts = np.bincount(np.concatenate(members), minlength=n_neurons)
+    shared = f"; {np.count_nonzero(counts > 1)} in several" if counts.max() > 1 else ""
+    return f"true ensembles of {listing(map(len, members))} neurons; {np.count_nonzero(counts == 0)} in none{shared}"

@@ -1,19 +1,20 @@
-"""True labels: one a neuron, a table of ids and labels, or a list of members for each ensemble."""
+"""True ensembles: a label a neuron, a table of ids and labels, or lists of members, which may overlap."""
 
-from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Mapping, Set
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ensweep.data.blocks import is_sparse
+from ensweep.data.neuron_tables import places_of
 from ensweep.data.readers import names
 from ensweep.data.readers.cells import read_lines
 from ensweep.data.readers.contents import Contents
 from ensweep.data.readers.files import open_binary
 from ensweep.data.readers.label_text import as_numbers_or_names, parse_labels
-from ensweep.data.recording import plain_ids
+from ensweep.data.recording import Recording, plain_ids
 from ensweep.data.sources import AmbiguousInput, is_binary, is_whole, listing
 from ensweep.support.errors import EnsweepError
 
@@ -49,10 +50,19 @@ def truth_in(contents: Contents, variable: str | None) -> Truth:
 
 
 def as_truth(value: Any) -> Truth:
-    if isinstance(value, dict):
-        return Truth(np.array(list(value.values())), plain_ids(list(value)))
-    if isinstance(value, list | tuple) and value and all(np.ndim(each) == 1 for each in value):
-        return Truth([np.asarray(each) for each in value])
+    items = list(value.values()) if isinstance(value, Mapping) else value
+    if isinstance(items, np.ndarray) and items.dtype.kind == "O" and items.ndim == 1:
+        items = list(items)
+    if isinstance(items, list | tuple) and items and all(map(_is_list, items)):
+        lists = [np.array(sorted(each)) if isinstance(each, Set) else np.asarray(each) for each in items]
+        keys = plain_ids(list(value)) if isinstance(value, Mapping) else None
+        return Truth(lists, keys)
+    if isinstance(value, Mapping):
+        return Truth(np.array(items), plain_ids(list(value)))
+    if isinstance(items, list | tuple) and any(map(_is_list, items)):
+        raise EnsweepError(
+            "the labels mix numbers and lists: give one label a neuron, or one list an ensemble"
+        )
     values = value.toarray() if is_sparse(value) else np.asarray(value)
     if values.dtype.kind in "OS":
         values = as_numbers_or_names(plain_ids(values.ravel()).tolist()).reshape(values.shape)
@@ -61,22 +71,45 @@ def as_truth(value: Any) -> Truth:
     return Truth(values, plain_ids(np.asarray(index)) if is_named else None)
 
 
-def labels_for(truth: Truth, ids: np.ndarray, kept: np.ndarray) -> np.ndarray:
-    """`ids` are all the file's neurons. The labels may cover those, or only the kept ones."""
-    values, sizes = truth.values, (len(ids), int(kept.sum()))
-    if not isinstance(values, list) and values.size == max(values.shape, default=1):
+def _is_list(value: Any) -> bool:
+    return isinstance(value, Set | list | tuple) or np.ndim(value) == 1
+
+
+def with_truth(recording: Recording, truth: Truth, ids: np.ndarray, kept: np.ndarray) -> Recording:
+    """`ids` are all the file's neurons. The truth may cover those, or only the kept ones."""
+    found = _interpret(truth, ids, kept)
+    recording = replace(recording, activity=None, membership=None)
+    if found.ndim == 1:
+        return replace(recording, labels=found)
+    return recording.with_members([np.flatnonzero(column) for column in found.T])
+
+
+def _interpret(truth: Truth, ids: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """For each kept neuron, a label or a row of flags, one an ensemble."""
+    values, sizes, listed = truth.values, (len(ids), int(kept.sum())), truth.ids
+    if isinstance(values, list) and listed is not None:
+        if len(listed) in sizes:
+            raise EnsweepError(
+                "there is a list for each neuron: give one label a neuron, or a list of members an ensemble"
+            )
+        listed = None
+    if isinstance(values, list) and _is_table(values, sizes):
+        values = np.array(values)
+    if isinstance(values, list):
+        labels = _from_members(_as_rows(values, ids), len(ids), truth.first_index)
+    elif values.size == max(values.shape, default=1):
         labels = _codes(values.ravel())
-    elif not isinstance(values, list) and values.ndim == 2 and values.dtype.kind != "U":
+    elif values.ndim == 2 and values.dtype.kind != "U":
         labels = _from_matrix(values, sizes, truth.first_index)
-    elif isinstance(values, list):
-        labels = _from_members(values, len(ids), truth.first_index)
     else:
         raise EnsweepError(f"the labels have shape {values.shape}: give one label a neuron")
-    if truth.ids is not None:
-        return labels[_positions(truth.ids, ids, kept)]
+    if listed is not None and len(listed) == len(labels):
+        listed, labels = _one_row_a_neuron(listed, labels)
+        return labels[places_of(listed, ids, kept, "label", "-1 for none")]
     one_too_many = len(labels) - 1 in sizes and len(labels) not in sizes
     if (
         truth.from_text
+        and not isinstance(values, list)
         and one_too_many
         and values.dtype.kind == "U"
         and np.count_nonzero(values == values[0]) == 1
@@ -89,6 +122,46 @@ def labels_for(truth: Truth, ids: np.ndarray, kept: np.ndarray) -> np.ndarray:
             "(or check data.transpose)"
         )
     return labels[kept] if len(labels) == len(ids) else labels
+
+
+def _is_table(lists: list[np.ndarray], sizes: tuple[int, int]) -> bool:
+    """A column of labels, or a matrix of flags, may come as nested lists too."""
+    lengths = {len(each) for each in lists}
+    if len(lengths) > 1 or any(each.dtype.kind not in "biuf" for each in lists):
+        return False
+    (length,) = lengths
+    if len(lists) in sizes and length == 1:
+        return True
+    if len(lists) == 1:
+        return length in sizes and len(np.unique(lists[0])) < length
+    return bool({len(lists), length} & set(sizes)) and is_binary(np.array(lists))
+
+
+def _as_rows(lists: list[np.ndarray], ids: np.ndarray) -> list[np.ndarray]:
+    """Members given by name are looked up among the ids."""
+    if all(each.dtype.kind in "biuf" for each in lists):
+        return lists
+    rows = {str(name): row for row, name in enumerate(ids.tolist())}
+    members = [[str(name) for name in each.tolist()] for each in lists]
+    if unknown := [name for each in members for name in each if name not in rows]:
+        raise EnsweepError(
+            f"there is no neuron {listing(unknown, most=3)}: list members by their rows, or by ids such as "
+            f"{listing(ids, most=3)}"
+        )
+    return [np.array([rows[name] for name in each]) for each in members]
+
+
+def _one_row_a_neuron(listed: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A table gives a neuron in several ensembles a row for each."""
+    _, firsts, neurons = np.unique(listed, return_index=True, return_inverse=True)
+    if len(firsts) == len(listed) or labels.ndim > 1:
+        return listed, labels
+    used = labels >= 0
+    distinct, ensembles = np.unique(labels[used], return_inverse=True)
+    flags = np.zeros((len(firsts), len(distinct)), dtype=bool)
+    flags[neurons[used], ensembles] = True
+    order = np.argsort(firsts)
+    return listed[firsts[order]], flags[order]
 
 
 def _codes(values: np.ndarray) -> np.ndarray:
@@ -110,8 +183,7 @@ def _codes(values: np.ndarray) -> np.ndarray:
 
 def _from_matrix(values: np.ndarray, sizes: tuple[int, int], first_index: int) -> np.ndarray:
     if is_binary(values) and set(values.shape) & set(sizes):
-        by_ensemble = values.T if len(values) in sizes else values
-        return _from_members([np.flatnonzero(row == 1) for row in by_ensemble], by_ensemble.shape[1], 0)
+        return (values if len(values) in sizes else values.T) == 1
     if set(values.shape) & set(sizes):
         raise EnsweepError(
             f"the labels are {values.shape[0]} × {values.shape[1]}: save the one column of labels"
@@ -121,7 +193,7 @@ def _from_matrix(values: np.ndarray, sizes: tuple[int, int], first_index: int) -
 
 
 def _from_members(ensembles: list[np.ndarray], n_neurons: int, first_index: int) -> np.ndarray:
-    labels = np.full(n_neurons, -1, dtype=np.int64)
+    flags = np.zeros((n_neurons, len(ensembles)), dtype=bool)
     for label, members in enumerate(ensembles):
         rows = members.astype(np.float64) - first_index
         if not is_whole(rows) or not np.all((rows >= 0) & (rows < n_neurons)):
@@ -129,38 +201,9 @@ def _from_members(ensembles: list[np.ndarray], n_neurons: int, first_index: int)
                 f"list {label + 1} is not made of neuron numbers from {first_index} to "
                 f"{n_neurons - 1 + first_index}: check data.labels and data.transpose"
             )
-        rows = rows.astype(np.int64)
-        if np.any(labels[rows] >= 0):
-            shared = rows[labels[rows] >= 0][0] + first_index
+        flags[rows.astype(np.int64), label] = True
+        if flags[:, label].sum() < len(rows):
             raise EnsweepError(
-                f"neuron {shared} is in two ensembles, which the model does not allow: keep one"
+                f"list {label + 1} names a neuron twice: give each ensemble's members once, or one label a neuron"
             )
-        labels[rows] = label
-    return labels
-
-
-def _positions(label_ids: np.ndarray, ids: np.ndarray, kept: np.ndarray) -> np.ndarray:
-    """Where each kept neuron stands in a table of ids and labels."""
-    place = {str(each): position for position, each in enumerate(label_ids.tolist())}
-    if len(place) < len(label_ids):
-        twice = Counter(label_ids.tolist()).most_common(1)[0][0]
-        raise EnsweepError(f"neuron {twice!r} is listed twice: give each neuron one label")
-    if np.array_equal(ids, np.arange(len(ids))) and len(label_ids) == len(ids):
-        # The recording has no names of its own, so the table's can only tell the order.
-        if label_ids.dtype.kind == "U":
-            return np.flatnonzero(kept)
-        if np.array_equal(np.sort(label_ids), ids + 1):
-            return np.argsort(label_ids)[kept]
-    wanted = [str(each) for each in ids[kept].tolist()]
-    absent = [each for each in wanted if each not in place]
-    if not absent:
-        return np.array([place[each] for each in wanted])
-    if (
-        len(label_ids) == len(ids)
-        and np.array_equal(label_ids, np.arange(len(ids)))
-        and ids.dtype.kind == "U"
-    ):
-        return np.flatnonzero(kept)
-    raise EnsweepError(
-        f"there is no label for neuron {listing(absent, most=5)}: list every neuron, with -1 for none"
-    )
+    return flags

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ensweep.data.limits import check_size
+from ensweep.data.simulation.surrogates import check_alteration
 from ensweep.support.errors import EnsweepError
 
 BINARIZERS = ("auto", "threshold", "zscore", "quantile", "kurtosis")
@@ -65,7 +66,7 @@ class SyntheticOptions:
 
 @dataclass
 class FileOptions:
-    """How a recording is read and preprocessed; `ensweep.load` describes each key. None leaves the choice to the file."""
+    """How a recording is read and preprocessed, as `ensweep.load` describes. None leaves it to the file."""
 
     path: str | None = None
     labels: str | None = None
@@ -99,6 +100,12 @@ class FileOptions:
     # A list of names, or one text that holds them.
     axes: Any = None
     positions: str | None = None
+
+    surrogate: str | None = "none"
+    plant: int = 0
+    plant_size: int | None = None
+    plant_events: int | None = None
+    seed: int = 0
 
     def check(self) -> None:
         """Checks the values alone; whether they suit the file is found out on reading it."""
@@ -146,6 +153,8 @@ class FileOptions:
         if axes_of(self.axes) and self.transpose is not None:
             raise EnsweepError("data.axes and data.transpose both give the orientation: set only one")
         self._check_alignment()
+        _check_count("seed", self.seed, least=0)
+        check_alteration(self)
 
     def _check_alignment(self) -> None:
         if self.align is None:

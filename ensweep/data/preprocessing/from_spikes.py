@@ -68,7 +68,7 @@ def bin_spikes(
 
 
 def _trials_within_limits(events: Events, options: FileOptions, remarks: Remarks) -> Events:
-    """Spikes beyond data.start and data.stop are left out, so a window that reaches there would fall silent."""
+    """Spikes beyond data.start and data.stop are left out, so a window there would fall silent."""
     before, after = map(float, options.window or ())
     limits = np.array([options.start, options.stop], dtype=np.float64)
     if np.isnan(limits).all():

@@ -22,8 +22,8 @@ def doubt_ids(ids: np.ndarray, remarks: Remarks) -> None:
         alike = [" and ".join(map(ascii, names[:3])) for names in spellings.values() if len(names) > 1]
     if alike:
         remarks.doubts.append(
-            "some neurons' ids are the same, or differ only in case, spaces or Unicode form, and were read as "
-            f"different neurons ({listing(alike, most=3)}): if they are one neuron, spell its id one way"
+            "some neurons' ids are the same, or differ only in case, spaces or Unicode form, and were read "
+            f"as different neurons ({listing(alike, most=3)}): if they are one neuron, spell its id one way"
         )
 
 

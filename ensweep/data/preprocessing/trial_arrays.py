@@ -39,19 +39,18 @@ def flatten_trials(matrix: Matrix, options: FileOptions, remarks: Remarks) -> tu
                 "and data.start and data.stop cut each trial"
             )
     order = [axes.index(name) for name in AXES]
-    stack = matrix.values.transpose(order)
-    n_trials, n_neurons, length = stack.shape
+    n_trials, n_neurons, length = (shape[axis] for axis in order)
     remarks.facts.append(" × ".join(f"{count} {name}" for count, name in zip(shape, axes, strict=True)))
 
     def locate(neuron: int, frame: int) -> str:
         return f"trial {frame // length + 1}, neuron {neuron + 1}, frame {frame % length + 1}"
 
-    rows = RowReader(
-        (n_neurons, n_trials * length),
-        stack.dtype,
-        lambda band: stack[:, band].transpose(1, 0, 2).reshape(-1, n_trials * length),
-        matrix.values,
-    )
+    def read(neurons: slice) -> np.ndarray:
+        where = tuple(neurons if name == "neurons" else slice(None) for name in axes)
+        by_trial = np.asarray(matrix.values[where]).transpose(order)
+        return by_trial.transpose(1, 0, 2).reshape(-1, n_trials * length)
+
+    rows = RowReader((n_neurons, n_trials * length), matrix.values.dtype, read, matrix.values)
     return replace(matrix, values=rows, rows_are_frames=False, locate=locate), n_trials
 
 

@@ -1,4 +1,4 @@
-"""Text files of labels: one column or one row of them, or a table with ids beside them."""
+"""Text files of labels: one column or one row of them, a table with ids, or a line of members an ensemble."""
 
 import math
 import re
@@ -18,9 +18,11 @@ Rows = list[tuple[int, list[str]]]
 _LONGEST_PREAMBLE = 20
 
 
-def parse_labels(lines: Lines) -> tuple[np.ndarray, np.ndarray | None]:
-    """The labels (or a matrix of memberships), and the neurons' ids where the file has them."""
+def parse_labels(lines: Lines) -> tuple[np.ndarray | list[np.ndarray], np.ndarray | None]:
+    """The labels (or a matrix, or lists of members), and the neurons' ids where the file has them."""
     rows = _rows(lines)
+    if members := _member_lists(rows):
+        return members, None
     lower = [cells for _, cells in rows[len(rows) // 2 :]]
     filled = Counter(place for cells in lower for place, cell in enumerate(cells) if cell)
     places = sorted(place for place, count in filled.items() if 2 * count >= len(lower))
@@ -73,6 +75,23 @@ def _rows(lines: Lines) -> Rows:
     if spaced_names or decimals:
         return [(line, [(" " if spaced_names else ",").join(cells)]) for line, cells in rows]
     return rows
+
+
+def _member_lists(rows: Rows) -> list[np.ndarray] | None:
+    """Lines of different lengths, each of distinct neurons, perhaps after the ensemble's name."""
+    lines = [[cell for cell in cells if cell] for _, cells in rows]
+    if len(lines) > 2 and not re.search(r"\d", "".join(lines[0])):
+        lines = lines[1:]
+    if all(line and number(line[0]) is None and any(map(is_value, line[1:])) for line in lines):
+        lines = [line[1:] for line in lines]
+    lengths = [len(line) for line in lines]
+    # A table of ids and labels with a cell too many or too few is a fault, and is named as one.
+    is_table = len(lines) > 2 and 2 * sum(length <= 2 for length in lengths) > len(lines) + 1
+    if len(set(lengths)) == 1 or max(lengths) < 3 or is_table:
+        return None
+    lists = [as_numbers_or_names(line) for line in lines]
+    is_uniform = len({each.dtype.kind for each in lists}) == 1
+    return lists if is_uniform and all(len(np.unique(each)) == len(each) for each in lists) else None
 
 
 def _split_header(rows: Rows, places: list[int], numeric: list[int]) -> tuple[list[str], Rows]:

@@ -1,0 +1,180 @@
+"""Where each neuron lies, from a table, an array, or the pixels of each ROI."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ensweep.data.neuron_tables import places_of
+from ensweep.data.readers import names
+from ensweep.data.readers.cells import number, read_lines
+from ensweep.data.readers.contents import Contents
+from ensweep.data.readers.files import open_binary
+from ensweep.data.readers.label_text import as_numbers_or_names
+from ensweep.data.recording import plain_ids
+from ensweep.data.sources import AmbiguousInput, listing
+from ensweep.support.errors import EnsweepError
+
+# Words that may stand beside x, y or z in a title, as in ImageJ's XM, Inscopix's CentroidX and suite2p's xpix.
+_BESIDE_AN_AXIS = {
+    "centroid",
+    "center",
+    "centre",
+    "pos",
+    "position",
+    "coord",
+    "pix",
+    "pixel",
+    "px",
+    "um",
+    "µm",
+}
+_JOINED_ENDINGS = ("", "m", "pix", "pos", "coord", "coords")
+_MATRIX_NAME = re.compile(r"pos|centroid|center|centre|coord|^xyz?$", re.IGNORECASE)
+
+
+@dataclass
+class Places:
+    coordinates: np.ndarray
+    ids: np.ndarray | None = None
+
+
+def read_places(path: Path, variable: str | None = None) -> Places:
+    contents = open_binary(path)
+    if contents:
+        return places_in(contents, variable)
+    if variable is not None:
+        raise EnsweepError(f"text has no variables: remove :{variable} from data.positions")
+    lines = read_lines(path)
+    rows = [lines.cells(row) for row in range(len(lines.texts))]
+    for line, cells in zip(lines.numbers, rows, strict=True):
+        if len(cells) != len(rows[0]):
+            raise EnsweepError(
+                f"line {line} has {len(cells)} values, and the first {len(rows[0])}: fill it in"
+            )
+    if number(rows[0][-1]) is None:
+        return _from_columns([(title, cells) for title, *cells in zip(*rows, strict=True)])
+    if number(rows[0][0]) is None:
+        return Places(_numbers([row[1:] for row in rows]), plain_ids([row[0] for row in rows]))
+    return _untitled(_numbers(rows))
+
+
+def places_in(contents: Contents, variable: str | None) -> Places:
+    """`variable` is a matrix, or a struct or group that holds x and y."""
+    readable = {name: each for name, each in contents.variables.items() if each.n_dimensions}
+    if variable is not None and contents.matching(variable):
+        return as_places(contents.variables[contents.find(variable, "positions")].value())
+    within = {
+        name.replace("/", ".").rpartition(".")[2]: each
+        for name, each in readable.items()
+        if variable is None or f".{variable.replace('/', '.')}." in f".{name.replace('/', '.')}"
+    }
+    axes = {name: each for name, each in within.items() if _axis(name)}
+    if {"x", "y"} <= set(map(_axis, axes)):
+        # An ROI's position is the mean of its pixels.
+        return _from_columns([(name, _means(each.value())) for name, each in axes.items()])
+    named = [name for name in within if _MATRIX_NAME.search(name)]
+    if len(within) == 1 or len(named) == 1:
+        return as_places(within[(named or list(within))[0]].value())
+    raise AmbiguousInput(f"set data.positions to FILE:VARIABLE, with one of {listing(readable)}")
+
+
+def holds_places(contents: Contents, variable: str) -> bool:
+    inside = (f"{variable}.", f"{variable}/")
+    return bool(contents.matching(variable)) or any(name.startswith(inside) for name in contents.variables)
+
+
+def as_places(value: Any) -> Places:
+    if isinstance(value, Mapping) and {"x", "y"} <= {_axis(str(key)) for key in value}:
+        return _from_columns([(str(key), column) for key, column in value.items()])
+    if isinstance(value, Mapping):
+        return Places(_numbers(list(value.values())), plain_ids(list(value)))
+    if hasattr(value, "columns") and hasattr(value, "iloc"):
+        is_named = not np.array_equal(np.asarray(value.index), np.arange(len(value)))
+        columns = [(str(title), value.iloc[:, place].tolist()) for place, title in enumerate(value.columns)]
+        return _from_columns([*columns, *([("", list(value.index))] if is_named else [])])
+    return _untitled(_numbers(value))
+
+
+def positions_for(places: Places, ids: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """`ids` are all the file's neurons. The positions may cover those, or only the kept ones."""
+    coordinates, sizes = places.coordinates, (len(ids), int(kept.sum()))
+    if places.ids is None and len(coordinates) in (2, 3) and coordinates.shape[1] > 3:
+        coordinates = coordinates.T
+    if coordinates.shape[1] not in (2, 3):
+        raise EnsweepError(
+            f"the positions are {len(coordinates)} × {coordinates.shape[1]}: give neurons × 2 or 3 coordinates, "
+            "or write x and y above their columns"
+        )
+    if places.ids is not None:
+        return coordinates[places_of(places.ids, ids, kept, "position", "NaN where it is unknown")]
+    if len(coordinates) not in sizes:
+        rejected = f" ({sizes[0]} with the rejected ones)" if sizes[0] != sizes[1] else ""
+        raise EnsweepError(
+            f"there are {len(coordinates)} positions for {sizes[1]} neurons{rejected}: give one a neuron in the "
+            "recording's order, or a table with the columns id, x and y (or check data.transpose)"
+        )
+    return coordinates[kept] if len(coordinates) == len(ids) else coordinates
+
+
+def _axis(title: str) -> str | None:
+    telling = [word for word in names.words(title) if word not in _BESIDE_AN_AXIS]
+    is_axis = len(telling) == 1 and telling[0][0] in "xyz" and telling[0][1:] in _JOINED_ENDINGS
+    return telling[0][0] if is_axis else None
+
+
+def _from_columns(columns: list[tuple[str, Any]]) -> Places:
+    """By their titles. Of two for one axis, such as ImageJ's X and XM, the first counts."""
+    axes = {_axis(title): column for title, column in reversed(columns)}
+    naming = [each for each in columns if names.is_unit(each[0])]
+    naming = sorted(naming, key=lambda each: names.unit_rank(each[0]))
+    naming = naming or [each for each in columns if names.is_blank(each[0])]
+    ids = plain_ids(as_numbers_or_names([str(each) for each in naming[0][1]])) if naming else None
+    if {"x", "y"} <= axes.keys():
+        chosen = [axes[axis] for axis in "xyz" if axis in axes]
+    else:
+        chosen = [
+            column for title, column in columns if not names.is_unit(title) and not names.is_blank(title)
+        ]
+    if len(chosen) not in (2, 3) or len({len(column) for column in chosen}) > 1:
+        titles = listing(title for title, _ in columns)
+        raise EnsweepError(f"the columns {titles} are not two or three coordinates: name them x, y and z")
+    return Places(_numbers(chosen).T, ids)
+
+
+def _untitled(coordinates: np.ndarray) -> Places:
+    first = coordinates[:, 0]
+    if len(first) > 3 and coordinates.shape[1] == 3 and first[0] in (0, 1) and np.all(np.diff(first) == 1):
+        raise AmbiguousInput(
+            "the first of the positions' three columns counts up, and may be ids or x: "
+            "give a table with the titles id, x and y, or x, y and z"
+        )
+    return Places(coordinates)
+
+
+def _means(pixels: Any) -> list[float]:
+    if isinstance(pixels, np.ndarray) and pixels.size == max(pixels.shape):
+        return pixels.ravel().tolist()
+    return [float(np.mean(each)) if len(each) else np.nan for each in pixels]
+
+
+def _numbers(rows: Any) -> np.ndarray:
+    try:
+        cells = np.asarray(rows)
+        if cells.dtype.kind in "UO":
+            parsed = [number(str(cell)) for cell in cells.ravel()]
+            if None in parsed:
+                raise EnsweepError(
+                    f"{str(cells.ravel()[parsed.index(None)])!r} is no coordinate: give numbers"
+                )
+            cells = np.reshape(np.array(parsed), cells.shape)
+    except ValueError:
+        cells = np.empty(0)
+    if cells.ndim != 2 or not cells.size or cells.dtype.kind not in "biuf" or np.isinf(cells).any():
+        raise EnsweepError(
+            "the positions are not neurons × 2 or 3 finite numbers: give x and y for each neuron"
+        )
+    return cells.astype(np.float64)
