@@ -97,4 +97,5 @@ def _truth(members: list[np.ndarray], n_neurons: int) -> str:
         return "no true ensemble"
     counts = np.bincount(np.concatenate(members), minlength=n_neurons)
     shared = f"; {np.count_nonzero(counts > 1)} in several" if counts.max() > 1 else ""
-    return f"true ensembles of {listing(map(len, members))} neurons; {np.count_nonzero(counts == 0)} in none{shared}"
+    sizes = listing(map(len, members))
+    return f"true ensembles of {sizes} neurons; {np.count_nonzero(counts == 0)} in none{shared}"

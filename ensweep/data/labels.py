@@ -204,6 +204,6 @@ def _from_members(ensembles: list[np.ndarray], n_neurons: int, first_index: int)
         flags[rows.astype(np.int64), label] = True
         if flags[:, label].sum() < len(rows):
             raise EnsweepError(
-                f"list {label + 1} names a neuron twice: give each ensemble's members once, or one label a neuron"
+                f"list {label + 1} names a neuron twice: list each member once, or give one label a neuron"
             )
     return flags

@@ -18,7 +18,7 @@ from ensweep.data.recording import plain_ids
 from ensweep.data.sources import AmbiguousInput, listing
 from ensweep.support.errors import EnsweepError
 
-# Words that may stand beside x, y or z in a title, as in ImageJ's XM, Inscopix's CentroidX and suite2p's xpix.
+# Words beside x, y or z in a title, as in ImageJ's XM, Inscopix's CentroidX and suite2p's xpix.
 _BESIDE_AN_AXIS = {
     "centroid",
     "center",
@@ -106,16 +106,16 @@ def positions_for(places: Places, ids: np.ndarray, kept: np.ndarray) -> np.ndarr
         coordinates = coordinates.T
     if coordinates.shape[1] not in (2, 3):
         raise EnsweepError(
-            f"the positions are {len(coordinates)} × {coordinates.shape[1]}: give neurons × 2 or 3 coordinates, "
-            "or write x and y above their columns"
+            f"the positions are {len(coordinates)} × {coordinates.shape[1]}: give neurons × 2 or 3 "
+            "coordinates, or write x and y above their columns"
         )
     if places.ids is not None:
         return coordinates[places_of(places.ids, ids, kept, "position", "NaN where it is unknown")]
     if len(coordinates) not in sizes:
         rejected = f" ({sizes[0]} with the rejected ones)" if sizes[0] != sizes[1] else ""
         raise EnsweepError(
-            f"there are {len(coordinates)} positions for {sizes[1]} neurons{rejected}: give one a neuron in the "
-            "recording's order, or a table with the columns id, x and y (or check data.transpose)"
+            f"there are {len(coordinates)} positions for {sizes[1]} neurons{rejected}: give one a neuron "
+            "in the recording's order, or a table with the columns id, x and y (or check data.transpose)"
         )
     return coordinates[kept] if len(coordinates) == len(ids) else coordinates
 
@@ -164,15 +164,14 @@ def _means(pixels: Any) -> list[float]:
 def _numbers(rows: Any) -> np.ndarray:
     try:
         cells = np.asarray(rows)
-        if cells.dtype.kind in "UO":
-            parsed = [number(str(cell)) for cell in cells.ravel()]
-            if None in parsed:
-                raise EnsweepError(
-                    f"{str(cells.ravel()[parsed.index(None)])!r} is no coordinate: give numbers"
-                )
-            cells = np.reshape(np.array(parsed), cells.shape)
     except ValueError:
-        cells = np.empty(0)
+        raise EnsweepError("the positions differ in length: give x and y for each neuron") from None
+    if cells.dtype.kind in "UO":
+        texts = [str(cell) for cell in cells.ravel()]
+        parsed = [number(text) for text in texts]
+        if None in parsed:
+            raise EnsweepError(f"{texts[parsed.index(None)][:40]!r} is no coordinate: give numbers")
+        cells = np.array(parsed).reshape(cells.shape)
     if cells.ndim != 2 or not cells.size or cells.dtype.kind not in "biuf" or np.isinf(cells).any():
         raise EnsweepError(
             "the positions are not neurons × 2 or 3 finite numbers: give x and y for each neuron"

@@ -40,7 +40,9 @@ def test_counts_match_whole_number_arithmetic(seed, monkeypatch):
     wanted = np.array([plain_counts(train[train < stop], start, n_bins, width, span) for train in trains])
     assert np.array_equal(load([train / 1000 for train in trains], **keys).rates, wanted)
     monkeypatch.setattr(from_spikes, "MAX_KEPT_RATES", 0)
-    assert np.array_equal(load(trains, time_unit="ms", **keys).raster, wanted > 0)
+    marked = load(trains, time_unit="ms", **keys)
+    assert np.array_equal(marked.raster, wanted > 0)
+    assert np.array_equal(np.vstack([block for _, block in marked.value_blocks()]), wanted)
 
 
 def test_spikes_before_zero_are_kept_on_the_same_edges():
@@ -223,6 +225,10 @@ def test_alm1_averages_a_unit_over_the_trials_it_was_held(tmp_path):
         ({"transpose": "yes"}, "data.transpose"),
         ({"min_act": 1000}, "leave nothing"),
         ({"cells": "good"}, "data.cells"),
+        ({"average": True}, "data.align"),
+        ({"bin_width": "0.05"}, 'not the text "0.05": remove the quotes'),
+        ({"align": "cue", "window": [0, "1"]}, 'with the text "1"'),
+        ({"surrogate": "shuffle"}, "data.surrogate"),
     ],
 )
 def test_keys_that_cannot_apply_are_refused(keys, named):
