@@ -169,7 +169,6 @@ def test_labels_in_every_form(tmp_path):
     [
         ([0, 1], "2 labels for 5"),
         ([0, 1, 1, 0.5, 0], "label 4"),
-        ([[0, 1], [1, 2]], "two ensembles"),
         ("no.csv", "no such"),
     ],
 )

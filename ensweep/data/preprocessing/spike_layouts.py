@@ -6,7 +6,7 @@ import numpy as np
 
 from ensweep.data.blocks import is_sparse
 from ensweep.data.options import FileOptions
-from ensweep.data.readers.tables import CONVINCING_RISE
+from ensweep.data.readers.table_axes import CONVINCING_RISE
 from ensweep.data.sources import AmbiguousInput, Matrix, Remarks, Spikes, is_binary, is_whole
 from ensweep.support.errors import EnsweepError
 
@@ -24,7 +24,12 @@ def recognise_spikes(matrix: Matrix, options: FileOptions) -> Matrix | Spikes:
         return matrix
     corner = np.asarray(matrix.values[:_CORNER, :_CORNER], dtype=np.float64)
     is_thin = min(matrix.values.shape) <= _WIDEST_LIST
-    if matrix.quality is not None or is_binary(np.asarray(matrix.values) if is_thin else corner):
+    is_judged_matrix = matrix.quality is not None and not matrix.from_lists and not np.isnan(corner).any()
+    if (
+        matrix.gaps_are_unobserved
+        or is_judged_matrix
+        or is_binary(np.asarray(matrix.values) if is_thin else corner)
+    ):
         return matrix
     timed = options.frame_rate is None and any((options.bin_width, options.sample_rate, options.time_unit))
     if matrix.from_lists and timed and not _holds_pairs(matrix):
@@ -112,7 +117,10 @@ def _from_pairs(matrix: Matrix) -> Spikes:
         raise EnsweepError("neither column holds whole numbers, so neither names units: check data.kind")
     line = "column" if matrix.values.shape[1] == 2 else "row"
     fact = f"a spike list, with units in {line} {units + 1} and times in {line} {2 - units}"
-    return Spikes.from_pairs(pair[1 - units], pair[units], remarks=_with_fact(matrix.remarks, fact))
+    remarks = _with_fact(matrix.remarks, fact)
+    return Spikes.from_pairs(
+        pair[1 - units], pair[units], remarks=remarks, ticks_per_second=matrix.ticks_per_second
+    )
 
 
 def _padding(values: np.ndarray) -> np.ndarray:
@@ -142,7 +150,12 @@ def _from_padded(matrix: Matrix, in_columns: bool) -> Spikes:
         matrix.remarks, f"each {'column' if in_columns else 'row'} holds a unit's spike times"
     )
     return Spikes.from_trains(
-        trains, matrix.column_names if in_columns else matrix.row_names, remarks=remarks
+        trains,
+        matrix.column_names if in_columns else matrix.row_names,
+        remarks=remarks,
+        ticks_per_second=matrix.ticks_per_second,
+        quality=matrix.quality,
+        positions=matrix.positions,
     )
 
 

@@ -2,17 +2,19 @@
 
 import codecs
 import csv
-import gzip
 import math
 import re
 import unicodedata
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+from ensweep.data.readers.text_bytes import PART_BYTES, Buffer, decode, read_utf8, release
 from ensweep.support.errors import EnsweepError
-
-MAX_TEXT_BYTES = 4 * 10**9
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?")
 _WORDS = {
@@ -24,17 +26,38 @@ _WORDS = {
 # `#N/A` and `#1` start rows of data, so a comment needs a space after its mark.
 _COMMENT = re.compile(r"[#%]+(\s|$)|```")
 _BLANK = re.compile(r"""[\s,;|"]*""")
+_MAY_BE_BLANK = np.array([code > 127 or bool(_BLANK.fullmatch(chr(code))) for code in range(256)])
+_MAY_OPEN_A_COMMENT = np.array([code > 127 or chr(code).strip() in "#%`" for code in range(256)])
+_LF, _CR = 10, 13
+
+
+@dataclass
+class Texts(Sequence[str]):
+    """Lines that are decoded when they are asked for."""
+
+    buffer: Buffer
+    starts: np.ndarray
+    ends: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __getitem__(self, row: Any) -> Any:
+        if isinstance(row, slice):
+            return [self[each] for each in range(len(self))[row]]
+        return decode(self.buffer[self.starts[row] : self.ends[row]])
 
 
 @dataclass
 class Lines:
     """The lines that hold something, and their numbers in the file."""
 
-    texts: list[str]
-    numbers: list[int]
+    texts: Texts
+    numbers: np.ndarray
     separator: str | None
     """None for runs of spaces."""
-    last_comment: str
+    comments: list[str]
+    """Those above the first line, without their marks."""
 
     def split(self, text: str) -> list[str]:
         if '"' not in text:
@@ -43,31 +66,82 @@ class Lines:
         return next(csv.reader([text], delimiter=self.separator or " ", skipinitialspace=True))
 
     def cells(self, row: int) -> list[str]:
-        return [cell.strip() for cell in self.split(self.texts[row])]
+        return list(map(str.strip, self.split(self.texts[row])))
+
+    def take(self, rows: slice | np.ndarray) -> "Lines":
+        texts = Texts(self.texts.buffer, self.texts.starts[rows], self.texts.ends[rows])
+        return replace(self, texts=texts, numbers=self.numbers[rows])
+
+    def raw(self, rows: range) -> bytes:
+        """The bytes of a run of rows, each ended by a line feed."""
+        span = slice(rows.start, rows.stop)
+        buffer, starts, ends = self.texts.buffer, self.texts.starts[span], self.texts.ends[span]
+        if self.numbers[rows[-1]] - self.numbers[rows[0]] == len(rows) - 1:
+            raw = buffer[starts[0] : ends[-1]]
+            raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in raw else raw
+        else:
+            raw = b"\n".join(map(buffer.__getitem__, map(slice, starts.tolist(), ends.tolist())))
+        release(buffer)
+        return raw + b"\n"
 
 
 def read_lines(path: Path) -> Lines:
-    texts: list[str] = []
-    numbers: list[int] = []
-    last_comment = ""
-    whole = _decode(_read_bytes(path)).replace("\r\n", "\n").replace("\r", "\n")
-    for line_number, text in enumerate(whole.split("\n"), 1):
-        if not text[:1].isdigit():
-            if _COMMENT.match(text.lstrip()):
-                last_comment = last_comment if texts else text.lstrip("#% ")
-                continue
-            if _BLANK.fullmatch(text) or (not texts and re.fullmatch(r'"?sep=.?"?\s*', text)):
-                continue
-        texts.append(text)
-        numbers.append(line_number)
-    if not texts:
+    return lines_in(read_utf8(path))
+
+
+def lines_in(buffer: Buffer) -> Lines:
+    kept, comments, n_kept = [], [], 0
+    for starts, ends, numbers, suspects in _parts(buffer):
+        holds_data = ends > starts
+        for row in np.flatnonzero(suspects & holds_data).tolist():
+            text = decode(buffer[starts[row] : ends[row]])
+            is_comment = bool(_COMMENT.match(text.lstrip()))
+            if is_comment and not n_kept and not holds_data[:row].any():
+                comments.append(text.lstrip("#% "))
+            holds_data[row] = not (is_comment or _BLANK.fullmatch(text))
+        # The limit on a file's size keeps these within 32 bits.
+        kept.append(np.array([starts, ends, numbers], dtype=np.uint32)[:, holds_data])
+        n_kept += kept[-1].shape[1]
+    starts, ends, numbers = np.concatenate(kept, axis=1) if kept else np.empty((3, 0))
+    lines = Lines(Texts(buffer, starts, ends), numbers, None, comments)
+    if n_kept and re.fullmatch(r'"?sep=.?"?\s*', lines.texts[0]):
+        lines = lines.take(slice(1, None))
+    if not lines.texts:
         raise EnsweepError("the file is empty: export it again")
-    return Lines(texts, numbers, _separator(texts[-25:]), last_comment)
+    return replace(lines, separator=separator_of(lines.texts[-25:]))
+
+
+def _parts(buffer: Buffer) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
+    """The starts, ends and numbers of some lines at a time, and which of them may be blank or comments."""
+    codes = np.frombuffer(buffer, dtype=np.uint8)
+    start = len(codecs.BOM_UTF8) if buffer[:3] == codecs.BOM_UTF8 else 0
+    # DOS ends a file with Ctrl-Z.
+    size, number = len(codes) - len(buffer[-16:]) + len(buffer[-16:].rstrip(b"\x1a")), 1
+    for first in range(start, size, PART_BYTES):
+        stop = min(first + PART_BYTES, size)
+        ends = first + np.flatnonzero(codes[first:stop] <= _CR)
+        is_second_half = (codes[ends] == _LF) & (codes[ends - 1] == _CR) & (ends > 0)
+        ends = ends[np.isin(codes[ends], (_LF, _CR)) & ~is_second_half]
+        ends = np.append(ends, size) if stop == size else ends
+        if not len(ends):
+            continue
+        is_pair = (codes.take(ends, mode="clip") == _CR) & (codes.take(ends + 1, mode="clip") == _LF)
+        following = ends + 1 + is_pair
+        starts = np.append(start, following[:-1])
+        opening, closing = codes.take(starts, mode="clip"), codes.take(ends - 1, mode="clip")
+        suspects = _MAY_BE_BLANK[opening] & _MAY_BE_BLANK[closing]
+        if any(buffer.find(mark, start, stop) >= 0 for mark in (b"#", b"%", b"`")):
+            suspects |= _MAY_OPEN_A_COMMENT[opening]
+        yield starts, ends, number + np.arange(len(ends)), suspects
+        start, number = int(following[-1]), number + len(ends)
+        release(buffer)
 
 
 @lru_cache(maxsize=4096)
 def number(cell: str) -> float | None:
     """NaN for a missing value, and None for text."""
+    if cell.isascii() and cell.removeprefix("-").replace(".", "", 1).isdigit():
+        return float(cell)
     cell = unicodedata.normalize("NFKC", cell).strip().lower().replace("−", "-")
     return float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else _WORDS.get(cell)
 
@@ -77,51 +151,7 @@ def is_value(cell: str) -> bool:
     return value is not None and not math.isnan(value)
 
 
-def _read_bytes(path: Path) -> bytes:
-    with path.open("rb") as file:
-        compressed = file.read(2) == b"\x1f\x8b"
-    if path.stat().st_size <= MAX_TEXT_BYTES:
-        parts, size = [], 0
-        with gzip.open(path) if compressed else path.open("rb") as stream:
-            while size <= MAX_TEXT_BYTES and (part := stream.read(1 << 24)):
-                parts.append(part)
-                size += len(part)
-                # Raw voltage comes as .dat too, and is told by its first part.
-                if len(parts) == 1:
-                    _decode(part[:4096], errors="ignore")
-        if size <= MAX_TEXT_BYTES:
-            return b"".join(parts)
-    raise EnsweepError(
-        f"text is read up to {MAX_TEXT_BYTES:,} bytes: is this raw voltage? If not, save it as .npy"
-    )
-
-
-def _decode(raw: bytes, errors: str = "strict") -> str:
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif len(raw) > 3 and not any(raw[1:40:2]):
-        encoding = "utf-16-le"
-    elif len(raw) > 3 and not any(raw[0:40:2]):
-        encoding = "utf-16-be"
-    else:
-        encoding = "utf-8-sig"
-    try:
-        text = raw.decode(encoding, errors)
-    except UnicodeDecodeError:
-        if encoding != "utf-8-sig":
-            raise
-        # The usual code pages agree on digits and separators, so only names can come out wrong.
-        text = raw.decode("cp1252", "replace")
-    if re.search(r"[\x00-\x08\x0e-\x19]", text[:4096]):
-        raise EnsweepError(
-            "this is no text, nor any format that ensweep reads: save it as CSV, .npy, MAT or NWB"
-        )
-    return text.rstrip("\x1a")
-
-
-def _separator(texts: list[str]) -> str | None:
+def separator_of(texts: list[str]) -> str | None:
     bare = [re.sub(r'"[^"]*"', "x", text[:2000]).strip(" ") for text in texts]
     for lines in (bare, bare[-1:]):
         for separator in "\t;|,":

@@ -8,12 +8,12 @@ import numpy as np
 
 from ensweep.data.readers import names
 from ensweep.data.readers.cells import Lines, is_value, number
-from ensweep.data.readers.tables import is_axis
+from ensweep.data.readers.table_axes import is_axis
 from ensweep.data.sources import Remarks, is_whole
 from ensweep.support.errors import EnsweepError
 
 _SAMPLE_CHARACTERS = 200_000
-_LONGEST_PREAMBLE = 100
+LONGEST_PREAMBLE = 100
 
 
 @dataclass
@@ -27,6 +27,8 @@ class Layout:
     foreign_mark: str | None
     """The one of . and , that is not this table's decimal mark."""
     remarks: Remarks
+    skipped: range = range(0)
+    """Columns that lie beside the table, and are no part of it."""
 
 
 def find_layout(lines: Lines, header: bool | None, row_names: bool | None, kind: str) -> Layout:
@@ -53,8 +55,7 @@ def find_layout(lines: Lines, header: bool | None, row_names: bool | None, kind:
         numeric = list(range(numeric[0] if numeric else 0, width))
     titles = None if found is None else _titles(lines, found, first, width)
     if titles is None and header is not False:
-        commented = [cell.strip() for cell in lines.split(lines.last_comment)]
-        titles = commented if len(commented) == width and any(map(names.is_time, commented)) else None
+        titles = _commented_titles(lines, width)
     numeric = _settle_columns(numeric, titles, [lines.cells(first), *sample], row_names)
 
     if found is not None:
@@ -62,7 +63,7 @@ def find_layout(lines: Lines, header: bool | None, row_names: bool | None, kind:
     skipped = [str(lines.numbers[row]) for row in range(first) if row != found]
     if skipped:
         remarks.facts.append(f"skipped line {', '.join(skipped)} above the table")
-    mark = _foreign_mark([lines.cells(first), *sample], numeric, lines.separator)
+    mark = foreign_mark([lines.cells(first), *sample], numeric, lines.separator)
     return Layout(range(first, stop), width, numeric, titles, ragged, mark, remarks)
 
 
@@ -75,24 +76,28 @@ def _shape(sample: list[list[str]]) -> tuple[int, list[int]]:
     """The usual width, and the columns that hold numbers at least as often as text."""
     widths = Counter(map(len, sample))
     width = max(widths, key=lambda each: (widths[each], each))
-    numeric = []
-    for place in range(width):
-        cells = [row[place] for row in sample if place < len(row) and row[place]]
-        if cells and 2 * sum(number(cell) is not None for cell in cells) >= len(cells):
-            numeric.append(place)
-    return width, numeric
+    n_filled, n_worded = np.zeros((2, width), dtype=int)
+    for row in sample:
+        cells = row[:width]
+        n_filled[: len(cells)] += np.fromiter(map(bool, cells), bool)
+        if worded := {cell for cell in set(cells) if number(cell) is None}:
+            n_worded[: len(cells)] += np.fromiter(map(worded.__contains__, cells), bool)
+    return width, np.flatnonzero((n_filled > 0) & (2 * n_worded <= n_filled)).tolist()
 
 
 def _preamble(lines: Lines, stop: int, width: int, numeric: list[int]) -> tuple[int, int | None]:
     """The first row of data, and the row above it that is the header. A row with one bad cell is data."""
     header, best = None, (0, 0)
-    for row in range(min(stop, _LONGEST_PREAMBLE)):
+    for row in range(min(stop, LONGEST_PREAMBLE)):
         cells = lines.cells(row)
         in_columns = [cells[place] for place in numeric if place < len(cells)]
         n_texts = sum(number(cell) is None for cell in cells)
         n_values = sum(map(is_value, cells))
         worded = sum(number(cell) is None for cell in in_columns)
-        fits = len(cells) in (width - 1, width) or (len(cells) > width and not any(cells[width:]))
+        n_names = len(cells) - (0 if lines.separator else sum(cell[:1] in "([" for cell in cells))
+        fits = width in (len(cells), len(cells) + 1, n_names) or (
+            len(cells) > width and not any(cells[width:])
+        )
         if len(numeric) == 1 and worded and header is not None and re.search(r"^#|\d$", in_columns[0]):
             return row, header
         if worded and not any(map(is_value, in_columns)):
@@ -113,11 +118,14 @@ def _preamble(lines: Lines, stop: int, width: int, numeric: list[int]) -> tuple[
             below = lines.cells(row + 1) if row + 1 < stop else []
             if header is not None or is_full or not n_texts or not below or any(map(is_value, below)):
                 return row, header
-    return min(stop, _LONGEST_PREAMBLE), header
+    return min(stop, LONGEST_PREAMBLE), header
 
 
 def _titles(lines: Lines, found: int, first: int, width: int) -> list[str]:
     titles = lines.cells(found)
+    if lines.separator is None and len(titles) > width:
+        # "Time (ms)" is one name.
+        titles = re.split(r"\s+(?![(\[])", lines.texts[found].strip())
     if len(titles) == width - 1:
         # R writes no title over its row names.
         titles = ["", *titles]
@@ -133,19 +141,27 @@ def _titles(lines: Lines, found: int, first: int, width: int) -> list[str]:
     return titles[:width]
 
 
+def _commented_titles(lines: Lines, width: int) -> list[str] | None:
+    """numpy.savetxt writes its header as a comment, and parts it as its user typed it."""
+    comment = "".join(lines.comments[-1:])
+    for parts in (lines.split(comment), re.split(r"[,;\t]", comment), re.split(r"\s+(?![(\[])", comment)):
+        titles = [part.strip() for part in parts]
+        if len(titles) == width and any(map(names.is_time, titles)):
+            return titles
+    return None
+
+
 def _values(cells: list[str]) -> np.ndarray:
-    return np.array([number(cell) for cell in cells], dtype=np.float64)
+    return np.array(list(map(number, cells)), dtype=np.float64)
 
 
 def _is_numeric_header(top: list[str], sample: list[list[str]], numeric: list[int], ragged: bool) -> bool:
     rows = [row for row in sample if len(row) == len(top)]
     places = [place for place in numeric if place < len(top) and (place > 0 or is_value(top[0]))]
-    if not rows or not places or not all(is_value(top[place]) for place in places):
-        return False
     values = _values([top[place] for place in places])
-    below = np.array([_values([row[place] for place in places]) for row in rows])
-    if len(np.unique(values)) < len(values):
+    if not rows or not places or np.isnan(values).any() or len(np.unique(values)) < len(values):
         return False
+    below = np.array([_values([row[place] for place in places]) for row in rows])
     # An empty corner, above row names or pandas's index and not above values.
     edge = [row[0] for row in rows]
     cornered = not top[0] and len({*edge} - {""}) == len(edge) and is_whole(_values(edge))
@@ -160,12 +176,15 @@ def _is_numeric_header(top: list[str], sample: list[list[str]], numeric: list[in
 
 
 def _are_spike_trains(sample: list[list[str]]) -> bool:
-    trains = [values[~np.isnan(values)] for values in map(_values, sample)]
+    trains = []
+    for values in map(_values, sample):
+        trains.append(values[~np.isnan(values)])
+        if not np.all(np.diff(trains[-1]) > 0):
+            return False
     lengths = [len(train) for train in trains]
     # A table with one short row is a damaged table.
     uneven = 4 * Counter(lengths).most_common(1)[0][1] <= 3 * len(lengths)
-    rising = all(np.all(np.diff(train) > 0) for train in trains)
-    return uneven and max(lengths) > 2 and rising and not is_whole(np.concatenate(trains))
+    return uneven and max(lengths) > 2 and not is_whole(np.concatenate(trains))
 
 
 def _settle_columns(
@@ -173,9 +192,9 @@ def _settle_columns(
 ) -> list[int]:
     # An empty column among the numbers is missing data; dropping it would shift the frames.
     inner = range(numeric[0], numeric[-1]) if numeric else ()
-    settled = {
-        *numeric,
-        *(place for place in inner if not any(any(row[place : place + 1]) for row in sample)),
+    settled = set(numeric)
+    settled |= {
+        place for place in set(inner) - settled if not any(any(row[place : place + 1]) for row in sample)
     }
     for place, title in enumerate(titles or ()):
         if place in settled and not names.is_unit(title):
@@ -191,9 +210,9 @@ def _settle_columns(
     return sorted(settled | {0} if row_names is False else settled)
 
 
-def _foreign_mark(sample: list[list[str]], numeric: list[int], separator: str | None) -> str | None:
-    cells = [row[place] for row in sample for place in numeric if place < len(row) and is_value(row[place])]
-    with_comma = [cell for cell in cells if "," in cell]
+def foreign_mark(sample: list[list[str]], numeric: list[int], separator: str | None) -> str | None:
+    cells = [row[place] for row in sample for place in numeric if place < len(row)]
+    with_comma = [cell for cell in cells if "," in cell and is_value(cell)]
     n_with_point = sum("." in cell for cell in cells)
     if n_with_point > len(with_comma):
         return ","

@@ -4,42 +4,81 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from ensweep.data.options import SECONDS_PER_UNIT
-
-_UNIT_WORDS = ("unit", "cluster", "clu", "neuron", "cell", "roi", "node", "sender", "gid", "name", "id", "i")
+_UNIT_WORDS = (
+    *("unit", "cluster", "clu", "neuron", "cell", "roi", "node", "sender", "gid", "nid"),
+    *("name", "id", "i"),
+)
 _TIME_WORDS = {"time", "timestamp", "t", "st", "ts", "spiketime", "frame", "bin", "sample", "timestep"}
 _FILLERS = {"spike", "spk", "event", "id", "index", "idx", "number", "no", "nr", "num", "in", "name", "of"}
-_TIME_UNITS = {
-    **dict.fromkeys(("s", "sec", "second"), "s"),
-    **dict.fromkeys(("ms", "msec", "millisecond"), "ms"),
-    **dict.fromkeys(("us", "µs", "μs", "usec", "microsecond"), "us"),
+_TICKS_A_SECOND: dict[str, float] = {
+    **dict.fromkeys(("s", "sec", "second"), 1),
+    **dict.fromkeys(("ms", "msec", "milli", "millisec", "millisecond"), 10**3),
+    **dict.fromkeys(("us", "µs", "μs", "usec", "µsec", "μsec", "micro", "microsec", "microsecond"), 10**6),
 }
-_SUMMARY_WORDS = {"total", "grand", "sum", "mean", "average", "avg", "summe", "gesamt"}
+# These mean other things too, so they count only beside a word for time.
+_RARE_TICKS_A_SECOND: dict[str, float] = {
+    **dict.fromkeys(("ns", "nsec", "nanosecond"), 10**9),
+    **dict.fromkeys(("min", "minute"), 1 / 60),
+    **dict.fromkeys(("h", "hr", "hour"), 1 / 3600),
+}
+_TIME_QUALIFIERS = {"stamp", "step", "tick", "point", "elapsed", "relative", "rel", "absolute", "abs", "peak"}
+_COUNTING_WORDS = {"sample", "frame", "bin", "index", "idx", "timestep", "step", "tick"}
+_SUMMARY_WORDS = {
+    *("total", "grand", "sum", "mean", "average", "avg", "summe", "gesamt"),
+    *("err", "sem", "sd", "std", "stdev", "stddev"),
+}
 _PROPERTY_WORDS = {
     *("x", "y", "z", "depth", "channel", "layer", "area", "region", "label", "ensemble", "assembly"),
     *("group", "trial", "stimulus", "stim", "condition", "speed", "position", "index", "count", "rate"),
+    *("amplitude", "background", "neuropil", "velocity", "snr", "electrode", "tetrode", "shank", "plane"),
 }
 _LABEL_WORDS = {"label", "ensemble", "assembly", "membership", "truth", "group", "class", "community"}
-_KNOWN = {*_UNIT_WORDS, *_TIME_WORDS, *_FILLERS, *_TIME_UNITS, *_SUMMARY_WORDS, *_PROPERTY_WORDS}
+_KNOWN = {
+    *(*_UNIT_WORDS, *_TIME_WORDS, *_FILLERS, *_TICKS_A_SECOND, *_RARE_TICKS_A_SECOND),
+    *(*_TIME_QUALIFIERS, *_SUMMARY_WORDS, *_PROPERTY_WORDS),
+}
+_RUN_TOGETHER = re.compile(r"\b(unit|cluster|neuron|cell|roi|node|channel|time|timestamp)(ids?|ms|us|sec)\b")
+_DIGIT = re.compile(r"\d")
+# "times in ms" and "time unit: ms" state a unit; "time: 900 ms" and "time (ms): 900" state a duration.
+_NOTE_ON_TIME = re.compile(r"\b(?:times?|timestamps?|units?)(?![a-z])([^\d]*)$", re.IGNORECASE)
 
 
 def words(name: str) -> list[str]:
     """`spikeTimes_ms` gives spike, time, ms. Numbers are words too."""
-    found = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])(?!(?<=\b[mu])S)|_", " ", name).lower()
+    found = re.findall(r"[^\W\d_]+|\d+", _RUN_TOGETHER.sub(r"\1 \2", spaced))
     return [
         word[:-1] if word not in _KNOWN and word[-1] == "s" and word[:-1] in _KNOWN else word
         for word in found
     ]
 
 
+def vocabulary(name: str) -> set[str]:
+    """The words of a name, or none for a numbered one: `unit_3` is a neuron, and no column of units."""
+    return set() if _DIGIT.search(name) else set(words(name))
+
+
+def is_made_of(name: str, wanted: Iterable[str]) -> bool:
+    """Whether a name has one of these words, and nothing else that tells."""
+    found = vocabulary(name)
+    return bool(found) and not found.isdisjoint(wanted) and found - _FILLERS - {"label"} <= set(wanted)
+
+
 def is_time(name: str) -> bool:
-    telling = set(words(name)) - _FILLERS
-    return bool(telling) and telling <= _TIME_WORDS | set(_TIME_UNITS)
+    telling = vocabulary(name) - _FILLERS
+    if telling & _TIME_WORDS:
+        telling -= {*_TIME_QUALIFIERS, *_RARE_TICKS_A_SECOND}
+    return bool(telling) and telling <= _TIME_WORDS | set(_TICKS_A_SECOND)
 
 
 def is_unit(name: str) -> bool:
-    found = set(words(name))
-    return bool(found & set(_UNIT_WORDS)) and found <= {*_UNIT_WORDS, *_FILLERS}
+    found = vocabulary(name)
+    return not found.isdisjoint(_UNIT_WORDS) and found <= {*_UNIT_WORDS, *_FILLERS}
+
+
+def names_neurons(name: str) -> bool:
+    """As `is_unit`, for a recording's table, where `cell label` cannot mean an ensemble."""
+    return is_made_of(name, _UNIT_WORDS)
 
 
 def unit_rank(name: str) -> int:
@@ -59,9 +98,10 @@ def is_summary(name: str) -> bool:
 
 def is_property(name: str) -> bool:
     """A column that describes its row, and is neither a neuron nor a frame."""
-    found = set(words(name))
-    known = bool(found) and found <= _SUMMARY_WORDS | _PROPERTY_WORDS | _FILLERS
-    return known or is_time(name) or is_unit(name) or is_blank(name)
+    found = vocabulary(name)
+    if not found:
+        return is_blank(name)
+    return found <= _SUMMARY_WORDS | _PROPERTY_WORDS | _FILLERS or is_time(name) or is_unit(name)
 
 
 def is_blank(name: str) -> bool:
@@ -75,16 +115,30 @@ def is_recording(name: str) -> bool:
 
 def is_time_unit(name: str) -> bool:
     found = words(name)
-    return len(found) == 1 and found[0] in _TIME_UNITS
+    return len(found) == 1 and found[0] in _TICKS_A_SECOND | _RARE_TICKS_A_SECOND
 
 
 def clock(name: str) -> dict[str, Any]:
     """The fields of Spikes that the name of its times settles."""
     found = words(name)
+    known = _TICKS_A_SECOND | (_RARE_TICKS_A_SECOND if _TIME_WORDS.intersection(found) else {})
     for word in found:
-        if word in _TIME_UNITS:
-            return {"ticks_per_second": round(1 / SECONDS_PER_UNIT[_TIME_UNITS[word]])}
-    return {"in_samples": bool({"sample", "frame", "bin", "index", "idx", "timestep"} & set(found))}
+        if word in known:
+            return {"ticks_per_second": known[word]}
+    return {"in_samples": not _COUNTING_WORDS.isdisjoint(found)}
+
+
+def stated_ticks(name: str) -> float | None:
+    """Ticks a second, where a name states its unit of time."""
+    return clock(name).get("ticks_per_second")
+
+
+def ticks_in_notes(notes: Iterable[str]) -> float | None:
+    """Ticks a second, where the comments and titles above a table agree on its unit of time."""
+    endings = [found[1] for note in notes if (found := _NOTE_ON_TIME.search(note[:500]))]
+    stated = {_TICKS_A_SECOND.get(word) for ending in endings for word in words(ending.replace("'s", ""))}
+    stated.discard(None)
+    return stated.pop() if len(stated) == 1 else None
 
 
 def axis_named_by(labels: Iterable[object]) -> str | None:

@@ -1,86 +1,204 @@
-"""Tables with a row a spike."""
+"""Tables with a row a spike, or a row for each neuron and frame."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from ensweep.data.readers import names
-from ensweep.data.readers.table import Table, is_regular
-from ensweep.data.sources import AmbiguousInput, Spikes, is_binary, is_whole
+from ensweep.data.readers.long_form import as_traces
+from ensweep.data.readers.table import Table
+from ensweep.data.readers.table_axes import is_regular
+from ensweep.data.readers.table_neurons import (
+    Neurons,
+    choosing,
+    describe,
+    find_neurons,
+    interleave,
+    is_contact,
+    site_rank,
+)
+from ensweep.data.readers.table_verdicts import verdict_columns
+from ensweep.data.sources import AmbiguousInput, Source, Spikes, is_binary, is_whole
 from ensweep.support.errors import EnsweepError
 
+_MEASURES = ("amplitude", "amp", "energy", "depth", "width", "count", "rate", "mv", "uv")
+# Fewer rows rise or repeat by chance.
+_CONVINCING_ROWS = 20
 
-def as_spike_list(table: Table) -> Spikes | None:
-    places = table.all_places()
-    numeric = [
-        place for place in places if place not in table.texts and table.column(place).dtype.kind in "iuf"
-    ]
-    times = [place for place in numeric if names.is_time(table.name(place))]
-    units = [place for place in places if names.is_unit(table.name(place))]
-    if not (times and units):
-        pair = _half_named_pair(table, units, times)
-        if pair is None:
-            return None
-        units, times = [pair[0]], [pair[1]]
-    unit = units[0] if len(units) == 1 else min(units, key=lambda place: names.unit_rank(table.name(place)))
-    time = min(times, key=lambda place: names.clock(table.name(place)).get("in_samples", False))
-    _refuse_other_long_forms(table, unit, time)
-    spikes = Spikes.from_pairs(
-        table.complete_column(time), table.complete_column(unit), **names.clock(table.name(time))
-    )
-    unit_name, time_name = (repr(table.name(place) or place + 1) for place in (unit, time))
-    spikes.remarks.extend(table.remarks)
-    spikes.remarks.facts.append(f"a spike list, with units in column {unit_name} and times in {time_name}")
+
+@dataclass
+class Columns:
+    """The columns of a list that the user chose."""
+
+    time: int | None = None
+    units: list[int] | None = None
+    value: int | None = None
+
+
+def as_listing(table: Table, kind: str, chosen: Columns) -> Source | None:
+    """None for a table that has a row or a column a neuron."""
+    if chosen.time is not None and chosen.units:
+        time, neurons = chosen.time, Neurons.named_by(table, chosen.units)
+    elif found := _unit_and_time(table, kind):
+        time, neurons = found[1], find_neurons(table, *found)
+    else:
+        return None
+    if kind == "matrix" and len(neurons) == len(table.values):
+        return None
+    traces = as_traces(table, neurons, time, chosen.value, kind)
+    return traces if traces or kind == "matrix" else spikes_of(table, neurons, time)
+
+
+def spikes_of(table: Table, neurons: Neurons, time: int) -> Spikes:
+    _refuse_overlapping_trials(table, time)
+    units = table.titles(neurons.places)
+    fact = f"a spike list, with units in column {units} and times in {table.titles([time])}"
+    # A copy, so that the waveforms beside the times need not be kept.
+    times = np.array(table.complete_column(time))
+    spikes = Spikes(times, neurons.rows, neurons.ids(table), remarks=table.fresh_remarks(fact))
+    spikes.in_samples = names.clock(table.name(time)).get("in_samples", False)
+    spikes.ticks_per_second = table.ticks_per_second(table.name(time))
+    describe(spikes, table, neurons, time)
     return spikes
 
 
-def _half_named_pair(table: Table, units: list[int], times: list[int]) -> tuple[int, int] | None:
+def _unit_and_time(table: Table, kind: str) -> tuple[int, int] | None:
+    times, units = table.time_columns(), _unit_columns(table)
+    if times and units:
+        return units[0], times[0]
+    if times and (contacts := table.named(is_contact)) and not _are_frames(table.column(times[0])):
+        ranks = {place: site_rank(table.name(place)) for place in contacts}
+        return min(contacts, key=lambda place: (-ranks[place][0], ranks[place][1])), times[0]
+    found = _half_named_pair(table, units, times, kind)
+    if found is None and kind != "matrix":
+        _refuse_unnamed_list(table, times)
+    return found
+
+
+def _unit_columns(table: Table) -> list[int]:
+    """The best first."""
+    found = table.named(names.names_neurons)
+    if len(found) > 1 or (found and table.named(is_contact)):
+        # Not `unit` that holds ms, `cluster label` that holds good, or `id` that numbers the spikes.
+        others = {*verdict_columns(table), table.place_of_time_unit()}
+        surest = names.unit_rank("name")
+        found = [
+            place
+            for place in found
+            if place not in others
+            and (names.unit_rank(table.name(place)) < surest or _repeats(table.column(place)))
+        ] or ([] if table.named(is_contact) else found)
+    return sorted(
+        found, key=lambda place: (names.unit_rank(table.name(place)), not names.is_unit(table.name(place)))
+    )
+
+
+def _repeats(column: np.ndarray, times: float = 1) -> bool:
+    n_distinct = len(np.unique(column))
+    return n_distinct < len(column) and times * n_distinct <= len(column)
+
+
+def _are_frames(times: np.ndarray) -> bool:
+    return is_regular(np.diff(times.astype(np.float64)))
+
+
+def _half_named_pair(table: Table, units: list[int], times: list[int], kind: str) -> tuple[int, int] | None:
     """The places of the units and the times, where the header names one of them or neither."""
+    if not (units or times or table.texts):
+        return None
     places = [
         place for place in table.all_places() if not (table.header and names.is_blank(table.name(place)))
     ]
+    texts = [place for place in table.texts if place not in verdict_columns(table)]
     repeating = [
         place
-        for place in (places if len(places) == 2 and times else units or list(table.texts)[:1])
-        if place not in times and len(np.unique(table.column(place))) < len(table.values)
+        for place in (places if len(places) == 2 and times else units or texts[:1])
+        if place not in times and _repeats(table.column(place))
     ]
     if len(repeating) != 1 or is_binary(table.values):
         return None
     unit = repeating[0]
-    others = [place for place in table.places.tolist() if place != unit and place in places]
+    others = sorted({*table.places.tolist()} & {*places} - {unit})
     if times:
-        steps = np.diff(table.column(times[0]).astype(np.float64))
-        is_listing = is_whole(table.column(unit)) and not is_regular(steps)
-        return (unit, times[0]) if is_listing else None
-    if units and 1 < len(others) < 10 and 2 * len(np.unique(table.column(unit))) <= len(table.values):
+        return (
+            (unit, times[0])
+            if is_whole(table.column(unit)) and not _are_frames(table.column(times[0]))
+            else None
+        )
+    if kind == "matrix":
+        return None
+    if units and len(others) < 10:
+        _refuse_lists_without_times(table, unit, others)
+    return (unit, others[0]) if len(others) == 1 else None
+
+
+def _refuse_lists_without_times(table: Table, unit: int, others: list[int]) -> None:
+    if worded := table.named(names.is_time):
+        raise EnsweepError(
+            f"{table.locate(0, worded[0])} holds the time {str(table.column(worded[0])[0])!r}: "
+            "give times as plain numbers of seconds"
+        )
+    is_measure = len(others) == 1 and names.is_made_of(table.name(others[0]), _MEASURES)
+    if is_measure or (len(others) > 1 and _repeats(table.column(unit), 2)):
         raise AmbiguousInput(
             f"the ids in column {table.name(unit)!r} repeat, as in a list of spikes: "
             "name the column of times `time`, or set data.kind=matrix"
         )
-    return (unit, others[0]) if len(others) == 1 else None
 
 
-def _refuse_other_long_forms(table: Table, unit: int, time: int) -> None:
-    times, n_units = table.column(time), len(np.unique(table.column(unit)))
-    others = [place for place in table.all_places() if place not in (unit, time) and place >= 0]
-    n_times = len(np.unique(times))
-    if others and n_times > 1 and n_units > 1 and n_units * n_times == len(times):
-        raise EnsweepError(
-            "every neuron has a row at every time, so these are not spikes: "
-            "pivot the table to a row a neuron and a column a frame"
+def _refuse_unnamed_list(table: Table, times: list[int]) -> None:
+    """A list whose header, if any, does not say which columns name the neurons would pass for a matrix."""
+    if len(table.values) < _CONVINCING_ROWS or len(table.places) < 3:
+        return
+    named = [
+        place
+        for place in table.places[:6].tolist()
+        if not (table.header and names.is_blank(table.name(place)))
+    ]
+    if times:
+        time, others = times[0], [place for place in named if place not in times]
+        is_series = len(table.places) > 6 or not all(names.vocabulary(table.name(place)) for place in others)
+        units = (
+            []
+            if is_series or _are_frames(table.column(time))
+            else _leading_ids(table, others, anywhere=True)[:1]
         )
-    for place in others:
-        if names.words(table.name(place))[:1] != ["trial"] or len(np.unique(table.column(place))) < 2:
-            continue
-        trial = table.column(place)[np.argsort(times, kind="stable")]
-        numbered = set(names.words(table.name(place))) <= {
-            "trial",
-            "id",
-            "index",
-            "idx",
-            "number",
-            "num",
-            "no",
-        }
-        if numbered and np.count_nonzero(trial[1:] != trial[:-1]) >= 2 * len(np.unique(trial)):
+        units = [place for place in units if not is_binary(table.column(place))]
+    else:
+        units = _leading_ids(table, named[:2])
+        time = named[len(units)] if len(named) > len(units) else -1
+    if not units or time < 0 or not (times or _rise_within(table, units, time)):
+        return
+    raise AmbiguousInput(
+        f"this looks like a list, with units in column {table.titles(units)} and times in "
+        f"{table.titles([time])}: {choosing(table, [time, *units])} if it is, or else set data.kind=matrix"
+    )
+
+
+def _leading_ids(table: Table, places: list[int], anywhere: bool = False) -> list[int]:
+    found = []
+    for place in places:
+        column = table.column(place)
+        if is_whole(column) and np.isfinite(column).all() and _repeats(column, 4):
+            found.append(place)
+        elif not anywhere:
+            break
+    return found
+
+
+def _rise_within(table: Table, units: list[int], time: int) -> bool:
+    if is_binary(table.column(time)):
+        return False
+    rows = Neurons.named_by(table, units).rows
+    order = np.argsort(rows, kind="stable")
+    steps = np.diff(table.column(time)[order].astype(np.float64))[np.diff(rows[order]) == 0]
+    return rows.max() > 0 and len(steps) >= _CONVINCING_ROWS // 2 and bool(np.all(steps > 0))
+
+
+def _refuse_overlapping_trials(table: Table, time: int) -> None:
+    for place in table.named(lambda name: names.is_made_of(name, ("trial", "sweep"))):
+        trials = table.column(place)
+        if len(np.unique(trials)) > 1 and interleave(trials, table.column(time)):
             raise EnsweepError(
                 f"the trials of column {table.name(place)!r} overlap, so times seem to count from each "
                 "trial's start: add that start to them, or remove the column to overlay the trials"

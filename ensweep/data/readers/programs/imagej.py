@@ -1,0 +1,161 @@
+"""The Results tables of ImageJ and Fiji, which give each ROI several measures. One of them is its trace."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from ensweep.data.readers import names
+from ensweep.data.readers.long_form import as_traces
+from ensweep.data.readers.table import Table
+from ensweep.data.readers.table_neurons import Neurons
+from ensweep.data.sources import AmbiguousInput, Matrix, listing
+from ensweep.support.errors import EnsweepError
+
+# Those that follow the brightness of the whole ROI, the usual one first.
+_INTENSITIES = ("mean", "rawintden", "intden", "median")
+_MEASURES = (
+    *_INTENSITIES,
+    *("area", "stddev", "mode", "min", "max", "x", "y", "xm", "ym", "perim.", "bx", "by", "width", "height"),
+    *("major", "minor", "angle", "circ.", "feret", "skew", "kurt", "%area", "ch", "slice", "frame", "group"),
+    *("feretx", "ferety", "feretangle", "minferet", "ar", "round", "solidity", "minthr", "maxthr", "length"),
+)
+# Multi Measure adds the ROI's number, or its name in brackets.
+_OF_AN_ROI = re.compile(rf"({'|'.join(map(re.escape, _MEASURES))}) ?(\d+|\(.+\))", re.IGNORECASE)
+_SUMMARY_ROWS = ("Mean", "SD", "Min", "Max")
+
+
+def read(table: Table, wanted: str | None) -> Matrix | None:
+    """`wanted` names the measure."""
+    titles = {
+        place: table.name(place).strip().lower()
+        for place in table.named(lambda name: not names.is_blank(name))
+    }
+    if len(titles) > 2 and list(titles.values())[-2:] == ["average", "err"] and wanted is None:
+        return _time_series_analyzer(table, list(titles)[:-2])
+    measures: dict[str, list[int]] = {}
+    for place, title in titles.items():
+        if (found := _OF_AN_ROI.fullmatch(title)) and table.is_numeric(place):
+            measures.setdefault(found[1], []).append(place)
+    # R numbers the columns of any table X1, X2, and people number frames.
+    telling = measures.keys() - {"x", "y", "frame", "slice", "ch", "group"}
+    n_others = sum(not names.is_property(title) for title in titles.values()) - sum(
+        map(len, measures.values())
+    )
+    if (telling & {*_INTENSITIES} or len(telling) > 1) and n_others <= max(map(len, measures.values())):
+        return _row_a_slice(_without_summary(table), measures, wanted)
+    plain = {title: place for place, title in titles.items()}
+    n_known = len(plain.keys() & {*_MEASURES, "label", "roi", "name"})
+    is_results = plain.keys() & {*_INTENSITIES} and 1 < n_known >= len(plain) - 1
+    return (
+        _row_a_measurement(_without_summary(table), plain, wanted)
+        if is_results and not table.named(_is_clock)
+        else None
+    )
+
+
+def _is_clock(name: str) -> bool:
+    return names.is_time(name) and name.lower() != "frame"
+
+
+def _time_series_analyzer(table: Table, places: list[int]) -> Matrix:
+    rois = [place for place in places if table.is_numeric(place) and not names.is_property(table.name(place))]
+    return table.traces(rois, "ImageJ's Time Series Analyzer")
+
+
+def _without_summary(table: Table) -> Table:
+    """Results > Summarize adds four rows."""
+    if not any(tuple(text[-4:]) == _SUMMARY_ROWS for text in table.texts.values()):
+        return table
+    return replace(table.take(slice(-4)), remarks=table.fresh_remarks("left out four rows of summary"))
+
+
+def _measure(present: list[str], wanted: str | None) -> str:
+    if wanted is not None and wanted.lower() not in present:
+        raise EnsweepError(
+            f"data.variable={wanted} names no measure of this table: choose from {listing(present)}"
+        )
+    chosen = wanted.lower() if wanted else next((name for name in _INTENSITIES if name in present), None)
+    if chosen is None:
+        raise AmbiguousInput(
+            "ImageJ measured no brightness here: tick Mean gray value in Set Measurements and measure again, "
+            f"or set data.variable to one of {listing(present)}"
+        )
+    return chosen
+
+
+def _row_a_slice(table: Table, measures: dict[str, list[int]], wanted: str | None) -> Matrix:
+    chosen = _measure(list(measures), wanted)
+    others = {name: places for name, places in measures.items() if name != chosen}
+    spelled = [re.split(r"[\d(]", table.name(places[0]))[0] for places in others.values()]
+    fact = "ImageJ's Multi Measure" + (
+        f", without its measures {listing(spelled, most=40)}" if others else ""
+    )
+    matrix = table.traces(measures[chosen], fact, told={place for each in others.values() for place in each})
+    for axes in (("x", "y"), ("xm", "ym")):
+        if matrix.positions is None and all(
+            len(measures.get(axis, ())) == len(measures[chosen]) for axis in axes
+        ):
+            matrix.positions = np.array(
+                [[table.column(at)[0] for at in measures[axis]] for axis in axes], float
+            ).T
+    return matrix
+
+
+def _row_a_measurement(table: Table, places: dict[str, int], wanted: str | None) -> Matrix | None:
+    value = places[_measure([name for name in places if name in _MEASURES], wanted)]
+    varying = [places[name] for name in ("ch", "slice", "frame") if name in places]
+    varying = [place for place in varying if len(np.unique(table.column(place))) > 1]
+    if len(varying) > 1:
+        name, first = table.name(varying[0]), table.column(varying[0])[0]
+        remedy = (
+            f"set data.variable={table.variable_prefix}{name}:{first:g}"
+            if table.path
+            else "give the rows of one"
+        )
+        raise AmbiguousInput(f"the ROIs were measured in several of {name}: {remedy}, or another")
+    rois = _roi_names(table, places)
+    if rois is None and not varying:
+        raise EnsweepError(
+            "this table of ImageJ's does not say which ROI and slice each row is: "
+            "measure again with Multi Measure and One row per slice"
+        )
+    frames = table.column(varying[0]) if varying else _occurrence(np.asarray(rois))
+    if rois is None:
+        if len(set(np.unique(frames, return_counts=True)[1])) > 1:
+            raise EnsweepError(
+                "the slices have different numbers of ROIs, and these have no labels: "
+                "measure again with Multi Measure and One row per slice"
+            )
+        rois = _occurrence(frames)
+    table, (roi, frame) = table.with_derived({"ROI": rois, "Slice": frames})
+    table.remarks = table.fresh_remarks("ImageJ's Results")
+    table.derived += tuple(varying)
+    return as_traces(table, Neurons.named_by(table, [roi]), frame, value, "matrix")
+
+
+def _roi_names(table: Table, places: dict[str, int]) -> np.ndarray | None:
+    """A label is image:ROI:slice, less the parts that have no name."""
+    for name in ("roi", "name"):
+        if name in places:
+            return table.column(places[name])
+    if places.get("label") not in table.texts:
+        return None
+    rois = np.array([[*label.split(":"), ""][1] for label in table.texts[places["label"]].tolist()])
+    _, counts = np.unique(rois, return_counts=True)
+    if len(counts) == 1 or counts.max() == 1:
+        return None
+    slices = [table.column(places[name]) for name in ("slice", "frame") if name in places]
+    # The second part may be the slice's own label.
+    follows_slice = any(
+        len(np.unique(each)) > 1 and np.array_equal(_occurrence(each), _occurrence(rois)) for each in slices
+    )
+    return None if follows_slice else rois
+
+
+def _occurrence(labels: np.ndarray) -> np.ndarray:
+    """1 at each label's first row, 2 at its second."""
+    order = np.argsort(labels, kind="stable")
+    counts = np.empty(len(labels), dtype=np.int64)
+    counts[order] = 1 + np.arange(len(labels)) - np.searchsorted(labels[order], labels[order])
+    return counts
