@@ -274,11 +274,12 @@ def _finish(recording: Recording, options: FileOptions, remarks: Remarks) -> Rec
         remarks.doubts.append(
             f"{'every' if density else 'no'} bin is active: check data.binarize and data.threshold"
         )
-    for doubt in dict.fromkeys(remarks.doubts):
+    doubts = tuple(dict.fromkeys([*recording.doubts, *remarks.doubts]))
+    for doubt in doubts[len(recording.doubts) :]:
         warnings.warn(f"{options.path}: {doubt}" if options.path else doubt, EnsweepWarning, stacklevel=4)
     facts = list(dict.fromkeys(remarks.facts))[:_LONGEST_DESCRIPTION]
     description = "; ".join([*facts, _outcome(recording, density)])
-    return _altered(replace(recording, description=description), options)
+    return _altered(replace(recording, description=description, doubts=doubts), options)
 
 
 def _outcome(recording: Recording, density: float) -> str:

@@ -74,6 +74,8 @@ class Recording:
         The share of its cells that are 1.
     description : str
         How it was read and preprocessed.
+    doubts : tuple of str
+        The warnings that reading it gave.
     neuron_ids : ndarray
         A number or a name for each row, from the file where it has them.
     positions : ndarray or None
@@ -143,6 +145,7 @@ class Recording:
     n_source_frames: int = 0
     frame_trials: np.ndarray | None = None
     n_source_trials: int = 0
+    doubts: tuple[str, ...] = ()
 
     @property
     def n_neurons(self) -> int:
@@ -302,6 +305,7 @@ class Recording:
             packed = self.large_values.packed()
             arrays |= {"nonzero": packed.nonzero, "amounts": packed.amounts}
         arrays |= {name: np.array(getattr(self, name)) for name in _OPTIONAL_SCALARS if getattr(self, name)}
+        arrays |= {"doubts": np.array(self.doubts)} if self.doubts else {}
         present = {name: getattr(self, name) for name in _OPTIONAL_ARRAYS}
         return arrays | {name: array for name, array in present.items() if array is not None}
 
@@ -318,6 +322,7 @@ class Recording:
         description = str(arrays["description"])
         optional: dict[str, Any] = {name: arrays.get(name) for name in _OPTIONAL_ARRAYS}
         optional |= {name: arrays[name].item() for name in _OPTIONAL_SCALARS if name in arrays}
+        optional["doubts"] = tuple(map(str, arrays.get("doubts", ())))
         if "nonzero" in arrays:
             packed = PackedValues(arrays["nonzero"], arrays["amounts"], n_frames)
             optional["large_values"] = Values((len(bits), n_frames), packed)

@@ -184,8 +184,9 @@ def test_load_shifts_and_plants_by_its_seed():
 
 
 def test_the_default_binarisation_s_warning_says_who_reads_the_values():
-    with pytest.warns(EnsweepWarning, match="robust and ica read the values themselves"):
-        load(TRACES)
+    with pytest.warns(EnsweepWarning, match="robust and ica read the values themselves") as caught:
+        rec = load(TRACES)
+    assert Recording.from_arrays(load(rec, min_act=0).to_arrays()).doubts == (str(caught[0].message),)
 
 
 def test_help_describes_every_key_and_its_examples_run():

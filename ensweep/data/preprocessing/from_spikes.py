@@ -164,7 +164,7 @@ class _Counter:
     def saw_everything(self) -> bool:
         """Whether each unit has one interval that reaches from the first bin into the last."""
         second, last = self.grid.offset + np.array([1, self.grid.n_bins - 1]) * self.grid.width
-        intervals = (self._intervals(unit) for unit in np.flatnonzero(self.kept))
+        intervals = (self._intervals(unit) for unit in np.flatnonzero(self.kept).tolist())
         return all(
             spans is None or np.any((spans[:, 0] < second) & (spans[:, 1] > last)) for spans in intervals
         )
@@ -187,7 +187,7 @@ class _Counter:
         shares = held[:, None]
         if spans is not None:
             inside = lie_within(spans, seconds)
-            self.n_strays += np.count_nonzero(~inside)
+            self.n_strays += int(np.count_nonzero(~inside))
             seconds, shares = seconds[inside], shares * share_within(spans, grid.starts(), grid.span)
         counts = grid.count(seconds, np.flatnonzero(held))
         if grid.average:

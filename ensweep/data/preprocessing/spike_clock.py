@@ -95,4 +95,4 @@ def _has_short_intervals(spikes: Spikes) -> bool:
     times, units = np.asarray(spikes.times[:_SPIKES_SAMPLED], dtype=np.float64), spikes.rows[:_SPIKES_SAMPLED]
     order = np.lexsort((times, units))
     intervals = np.diff(times[order])[units[order][1:] == units[order][:-1]]
-    return np.count_nonzero((intervals > 0) & (intervals < 1)) > _MOST_SHORT_INTERVALS * len(intervals)
+    return int(np.count_nonzero((intervals > 0) & (intervals < 1))) > _MOST_SHORT_INTERVALS * len(intervals)
