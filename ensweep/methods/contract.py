@@ -91,6 +91,14 @@ class Method:
     def scores_held_out(self) -> bool:
         return type(self).heldout_score is not Method.heldout_score
 
+    def identity(self) -> tuple[Any, ...]:
+        """What decides a trial's result, beside its keys."""
+        return self.name, self.version
+
+    def portable(self) -> "Method":
+        """The same method in a form that can be pickled and run by a worker on another machine."""
+        return self
+
     def schema(self) -> type:
         """A dataclass with the keys, their types and their defaults."""
         return type(self)

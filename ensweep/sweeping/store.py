@@ -6,16 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from ensweep.data.recording import Recording
-from ensweep.data.simulation.paper_model import simulate
 from ensweep.methods.inference import Inference
 from ensweep.methods.matching import best_match
 from ensweep.support.files import DamagedFile, pack_archive, read_archive, write_whole
-from ensweep.sweeping.trial import SYNTHETIC, Trial
+from ensweep.sweeping.trial import Trial
 from ensweep.version import __version__
-
-
-def simulated_recording(trial: Trial) -> Recording:
-    return simulate(**trial.data.values, seed=trial.data_seed or 0)
 
 
 class Store:
@@ -80,6 +75,6 @@ class Store:
         return Recording.from_arrays(read_archive(self.recording_path(fingerprint))[1])
 
     def recording(self, trial: Trial) -> Recording:
-        if trial.data.choice == SYNTHETIC:
-            return simulated_recording(trial)
-        return self.read_recording(trial.data.fingerprint)
+        return trial.recording(
+            None if trial.data.is_generated else self.read_recording(trial.data.fingerprint)
+        )

@@ -15,7 +15,7 @@ from ensweep.support.text import cell, shown
 from ensweep.sweeping.journal import Journal
 from ensweep.sweeping.plan import Plan, sweep_folders
 from ensweep.sweeping.store import Store
-from ensweep.sweeping.trial import SYNTHETIC, Trial
+from ensweep.sweeping.trial import SYNTHETIC, Section, Trial, alteration_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -99,9 +99,8 @@ class StoredSweep:
 
 def truth_is_no_partition(plan: Plan, store: Store) -> bool:
     """Whether true ensembles overlap or leave neurons out, so that `best_match` says more than the ARI."""
-    examples = list({trial.data.fingerprint: trial for trial in plan.trials}.values())
-    # Simulating takes time, and the paper's model always gives a partition.
-    for trial in [each for each in examples if each.data.choice != SYNTHETIC][:MOST_RECORDINGS_ASKED]:
+    examples = list({trial.data: trial for trial in plan.trials}.values())
+    for trial in [each for each in examples if _may_be_no_partition(each.data)][:MOST_RECORDINGS_ASKED]:
         with suppress(DamagedFile):
             recording = store.recording(trial)
             if recording.labels is not None and (
@@ -109,6 +108,11 @@ def truth_is_no_partition(plan: Plan, store: Store) -> bool:
             ):
                 return True
     return False
+
+
+def _may_be_no_partition(data: Section) -> bool:
+    """Simulating takes time, and the paper's model always gives a partition."""
+    return data.choice != SYNTHETIC or bool(alteration_of(data.values))
 
 
 def open_sweep(folder: str | os.PathLike[str]) -> StoredSweep:

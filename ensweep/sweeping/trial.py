@@ -1,18 +1,29 @@
 """A trial: everything that decides one result, and the id that hashes it."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from ensweep.data.recording import Recording
+from ensweep.data.simulation.generators import GENERATORS
+from ensweep.data.simulation.surrogates import altered
 from ensweep.methods.contract import Method
 from ensweep.methods.mcmc.priors import Prior
-from ensweep.methods.registry import find_method
 
 GROUPS = ("data", "sampler", "prior")
 SEED_KEYS = ("seed", "data.seed")
 SYNTHETIC = "synthetic"
 # The choice of prior of a method that takes none.
 NO_PRIOR = ""
+ALTERATION_KEYS = ("surrogate", "plant", "plant_size", "plant_events")
+
+
+def alteration_of(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of a data section by which it is shifted or planted in; none if it is left as it is."""
+    if values.get("surrogate") in (None, "none") and not values.get("plant"):
+        return {}
+    return {key: values.get(key) for key in ALTERATION_KEYS}
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -24,6 +35,16 @@ class Section:
     fingerprint: str
     # Of a data section: neurons and frames.
     shape: tuple[int, int] = (0, 0)
+    # Of a sampler section, with the code of a user's function. It is never stored.
+    method: Method | None = None
+
+    @property
+    def is_generated(self) -> bool:
+        return self.choice in GENERATORS
+
+    def altered(self, recording: Recording, seed: int) -> Recording:
+        alteration = alteration_of(self.values)
+        return altered(recording, seed=seed, **alteration) if alteration else recording
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -36,18 +57,22 @@ class Trial:
     data_seed: int | None
     holdout: float
 
-    @classmethod
-    def of(
-        cls, data: Section, sampler: Section, prior: Section, seed: int, data_seed: int | None, holdout: float
-    ) -> "Trial":
-        identity = (
-            f"{data.fingerprint} {sampler.fingerprint} {prior.fingerprint} {seed} {data_seed} {holdout}"
-        )
-        trial_id = hashlib.sha256(identity.encode()).hexdigest()[:20]
-        return cls(trial_id, data, sampler, prior, seed, data_seed, holdout)
+    @staticmethod
+    def id_of(data: str, sampler: str, prior: str, seed: int, data_seed: int | None, holdout: float) -> str:
+        identity = f"{data} {sampler} {prior} {seed} {data_seed} {holdout}"
+        return hashlib.sha256(identity.encode()).hexdigest()[:20]
 
     def settings(self) -> Method:
-        return find_method(self.sampler.choice).with_values(self.sampler.values)
+        if self.sampler.method is None:
+            raise LookupError("a trial that was read from disk is there to be shown, and cannot be run")
+        return self.sampler.method
+
+    def recording(self, plain: Recording | None) -> Recording:
+        """What the method is given: drawn by a generator, or made from the recording of a file."""
+        if plain is not None:
+            return self.data.altered(plain, self.data_seed or 0)
+        generator = GENERATORS[self.data.choice]
+        return generator.draw(generator.options(**self.data.values, seed=self.data_seed or 0))
 
     def prior_values(self) -> Prior | None:
         return Prior(**self.prior.values) if self.prior.values else None

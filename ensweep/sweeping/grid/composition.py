@@ -43,7 +43,7 @@ class Template:
     """The composed defaults of one combination of groups."""
 
     def __init__(self, loader: ConfigLoader, choices: tuple[str, ...]) -> None:
-        self.choices = choices
+        self.choices, self.method = choices, find_method(choices[1])
         overrides = [f"{group}={choice}" for group, choice in zip(GROUPS, choices, strict=True) if choice]
         composed = loader.load_configuration(CONFIG_NAME, overrides, RunMode.RUN)
         unused = ["hydra", *(group for group in GROUPS if composed[group] is None)]

@@ -4,6 +4,7 @@ import difflib
 import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
 from hydra.core.config_loader import ConfigLoader
@@ -19,6 +20,7 @@ from ensweep.sweeping.grid.sweep_file import SweepFile, find_sweep_file, read_sw
 from ensweep.sweeping.grid.trials import TrialBuilder
 from ensweep.sweeping.options import RayOptions, RunOptions, TrackingOptions
 from ensweep.sweeping.plan import Job, Plan
+from ensweep.sweeping.store import Store
 from ensweep.sweeping.trial import GROUPS, Trial
 
 _NESTED = {"tracking": TrackingOptions, "ray": RayOptions}
@@ -77,7 +79,7 @@ class _Grid:
 def expand(loader: ConfigLoader, arguments: Sequence[str]) -> Job:
     grid = _Grid(loader, arguments)
     options = grid.options()
-    builder = TrialBuilder()
+    builder = TrialBuilder(Store(Path(options.out).expanduser()).trial_ids())
     distinct: dict[str, Trial] = {}
     for template, point in grid.points():
         trial = builder.build(template, template.values(point))

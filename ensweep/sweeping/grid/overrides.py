@@ -16,7 +16,7 @@ from ensweep.sweeping.grid.schema import CHOICES
 
 # The grammar has no room for much that names and paths hold, so these take their text as it stands.
 _TEXT_KEYS = ("name", "out", "sweep", "tracking.uri", "tracking.experiment", "ray.address")
-_PATH_KEYS = ("data.path", "data.labels")
+_PATH_KEYS = ("data.path", "data.labels", "data.positions")
 
 
 def read_overrides(arguments: Sequence[str]) -> dict[str, list[Any]]:

@@ -5,13 +5,14 @@ from typing import Any
 
 from hydra.core.config_store import ConfigStore
 
-from ensweep.data.options import AlmOptions, FileOptions, SyntheticOptions
+from ensweep.data.options import AlmOptions, FileOptions
+from ensweep.data.simulation.generators import GENERATORS
 from ensweep.methods.mcmc.priors import PRIORS
 from ensweep.methods.registry import shipped_methods
 from ensweep.sweeping.options import RunOptions
-from ensweep.sweeping.trial import SYNTHETIC
 
-DATA_OPTIONS: dict[str, Any] = {SYNTHETIC: SyntheticOptions, "file": FileOptions, "alm": AlmOptions}
+DATA_OPTIONS: dict[str, Any] = {name: generator.options for name, generator in GENERATORS.items()}
+DATA_OPTIONS |= {"file": FileOptions, "alm": AlmOptions}
 CHOICES: dict[str, dict[str, Any]] = {
     "data": DATA_OPTIONS,
     "sampler": {name: method.schema() for name, method in shipped_methods().items()},

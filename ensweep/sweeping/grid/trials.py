@@ -1,32 +1,44 @@
 """Turns resolved values into checked trials."""
 
-from collections.abc import Mapping
-from functools import cache
+from collections.abc import Mapping, Set
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from ensweep.data.options import SyntheticOptions
+from ensweep.analysis.run import usable_frames
 from ensweep.data.recording import Recording
-from ensweep.data.simulation.paper_model import simulate
+from ensweep.data.simulation.generators import GENERATORS, alteration_version
 from ensweep.methods.mcmc.priors import Prior
-from ensweep.methods.registry import find_method
 from ensweep.support.errors import EnsweepError
 from ensweep.support.text import digest
 from ensweep.sweeping.grid.composition import Template
+from ensweep.sweeping.grid.identity import LATE_KEYS, file_fingerprints, hashed_values
 from ensweep.sweeping.grid.schema import DATA_OPTIONS
-from ensweep.sweeping.trial import GROUPS, SYNTHETIC, Section, Trial
+from ensweep.sweeping.trial import ALTERATION_KEYS, GROUPS, Section, Trial, alteration_of
 
 AUTO_HOLDOUT = 0.2
 MOST_SEED = 2**63 - 1
 
 
+@dataclass(frozen=True)
+class _Built:
+    """A section, and what stands for it in a trial's id."""
+
+    section: Section
+    identity: str
+    # Of data, for a method that reads only the raster. Of a sampler, in the earliest stores.
+    other_identity: str
+
+
 class TrialBuilder:
     """Builds, checks and hashes each distinct section once, however many trials share it."""
 
-    def __init__(self) -> None:
+    def __init__(self, stored_ids: Set[str] = frozenset()) -> None:
         self.recordings: dict[str, Recording] = {}
-        self._sections: dict[tuple[str, str, str], Section] = {}
-        self._fitting: set[tuple[Section, int]] = set()
+        self._stored_ids = stored_ids
+        self._sections: dict[tuple[str, str, str], _Built] = {}
+        self._suited: set[tuple[Section, str | int]] = set()
+        self._files: dict[tuple[str, str], tuple[Recording, str, str]] = {}
         self._loader: Any = None
 
     def build(self, template: Template, values: Mapping[str, Any]) -> Trial:
@@ -36,78 +48,111 @@ class TrialBuilder:
             if name and key != "data.seed":
                 changes[group][name] = value
         seed = _seed("seed", values.get("seed", template.defaults["seed"]))
-        data_seed = _seed("data.seed", values["data.seed"]) if "data.seed" in values else None
-        data_choice, sampler_choice, prior_choice = template.choices
-        sampler = self._section(template, "sampler", sampler_choice, changes["sampler"])
-        prior = self._section(template, "prior", prior_choice, changes["prior"])
-        data = self._section(template, "data", data_choice, changes["data"])
-        holdout = self._holdout(values.get("holdout", template.defaults["holdout"]), data)
-        holdout = holdout if find_method(sampler_choice).scores_held_out else 0.0
-        trial = Trial.of(data, sampler, prior, seed, data_seed, holdout)
-        if (sampler, data.shape[0]) not in self._fitting:
-            trial.settings().check(data.shape[0])
-            self._fitting.add((sampler, data.shape[0]))
+        sampler, prior, data = (
+            self._section(template, each, changes[each]) for each in (*GROUPS[1:], "data")
+        )
+        is_drawn = data.section.is_generated or alteration_of(data.section.values)
+        data_seed = _seed("data.seed", values.get("data.seed", seed)) if is_drawn else None
+        holdout = self._holdout(values.get("holdout", template.defaults["holdout"]), data.section)
+        method = template.method
+        runs = seed, data_seed, holdout if method.scores_held_out else 0.0
+        seen = data.identity if method.reads_values else data.other_identity
+        trial_id = Trial.id_of(seen, sampler.identity, prior.identity, *runs)
+        if self._stored_ids and trial_id not in self._stored_ids:
+            earlier = Trial.id_of(seen, sampler.other_identity, prior.identity, *runs)
+            trial_id = earlier if earlier in self._stored_ids else trial_id
+        trial = Trial(trial_id, data.section, sampler.section, prior.section, *runs)
+        self._check_suited(trial)
         return trial
 
-    def _section(self, template: Template, group: str, choice: str, changes: dict[str, Any]) -> Section:
+    def _check_suited(self, trial: Trial) -> None:
+        recording = self.recordings.get(trial.data.fingerprint)
+        pair = trial.sampler, trial.data.shape[0] if recording is None else trial.data.fingerprint
+        if pair not in self._suited:
+            trial.settings().check(trial.data.shape[0])
+            if recording is not None:
+                usable_frames(recording, trial.settings())
+            self._suited.add(pair)
+
+    def _section(self, template: Template, group: str, changes: dict[str, Any]) -> _Built:
+        choice = template.choices[GROUPS.index(group)]
         known = group, choice, repr(changes)
         if known not in self._sections:
             prefix = f"{group}."
-            values = {
+            defaults = {
                 key.removeprefix(prefix): value
                 for key, value in template.defaults.items()
                 if key.startswith(prefix) and key != "data.seed"
-            } | changes
-            build = {"data": self._data, "sampler": _sampler, "prior": _prior}[group]
-            self._sections[known] = build(choice, values)
+            }
+            values = defaults | changes
+            if group == "sampler":
+                built = _sampler(template, values, defaults)
+            elif group == "prior":
+                built = _prior(choice, values)
+            else:
+                DATA_OPTIONS[choice](**values).check()
+                built = (_generated if choice in GENERATORS else self._file)(choice, values, defaults)
+            self._sections[known] = built
         return self._sections[known]
 
-    def _data(self, choice: str, values: dict[str, Any]) -> Section:
-        options = DATA_OPTIONS[choice](**values)
-        options.check()
-        if isinstance(options, SyntheticOptions):
-            shape = options.n_neurons, options.n_frames
-            return Section(choice, values, digest(_simulator_version(), values), shape)
-        if self._loader is None:
-            from ensweep.data.loading import Loader
+    def _file(self, choice: str, values: dict[str, Any], defaults: dict[str, Any]) -> _Built:
+        """Its fingerprint names the plain recording. Each worker shifts and plants with its own seed."""
+        plain = {key: value for key, value in values.items() if key not in ALTERATION_KEYS}
+        known = choice, repr(plain)
+        if known not in self._files:
+            if self._loader is None:
+                from ensweep.data.loading import Loader
 
-            self._loader = Loader()
-        recording = self._loader.recording(options)
-        times = recording.frame_times
-        fingerprint = digest(
-            {key: value for key, value in values.items() if key not in ("path", "labels")},
-            recording.content_hash(),
-            recording.neuron_ids.tolist(),
-            None if times is None else times.tolist(),
-        )
-        self.recordings.setdefault(fingerprint, recording)
-        return Section(choice, values, fingerprint, (recording.n_neurons, recording.n_frames))
+                self._loader = Loader()
+            read = self._loader.recording(DATA_OPTIONS[choice](**plain))
+            self._files[known] = (
+                read,
+                *file_fingerprints(hashed_values("data", choice, plain, defaults), read),
+            )
+        recording, of_raster, of_whole = self._files[known]
+        self.recordings.setdefault(of_whole, recording)
+        section = Section(choice, values, of_whole, (recording.n_neurons, recording.n_frames))
+        if not (alteration := alteration_of(values)):
+            return _Built(section, of_whole, of_raster)
+        if alteration["plant"]:
+            # Whether that much can be planted in this recording shows only in the attempt.
+            section.altered(recording, seed=0)
+        identity = digest(of_whole, alteration_version(), alteration)
+        return _Built(section, identity, identity)
 
     def _holdout(self, share: Any, data: Section) -> float:
         if share == "auto":
-            truth_known = data.choice == SYNTHETIC or self.recordings[data.fingerprint].labels is not None
-            return 0.0 if truth_known else AUTO_HOLDOUT
+            is_drawn = data.is_generated or alteration_of(data.values)
+            return 0.0 if is_drawn or self.recordings[data.fingerprint].labels is not None else AUTO_HOLDOUT
         if isinstance(share, bool) or not isinstance(share, Real) or not 0 <= float(share) < 1:
             raise EnsweepError(f"holdout is {share!r}; set it to auto, or to a share from 0 to below 1.")
         return float(share)
 
 
-def _sampler(choice: str, values: dict[str, Any]) -> Section:
-    return Section(choice, values, digest(choice, find_method(choice).version, values))
+def _generated(choice: str, values: dict[str, Any], defaults: dict[str, Any]) -> _Built:
+    options = DATA_OPTIONS[choice](**values)
+    parts = [GENERATORS[choice].version(), hashed_values("data", choice, values, defaults)]
+    fingerprint = digest(*parts, *[alteration_version()] * bool(alteration_of(values)))
+    section = Section(choice, values, fingerprint, (options.n_neurons, options.n_frames))
+    return _Built(section, fingerprint, fingerprint)
 
 
-def _prior(choice: str, values: dict[str, Any]) -> Section:
+def _sampler(template: Template, values: dict[str, Any], defaults: dict[str, Any]) -> _Built:
+    method = template.method.with_values(values)
+    method.check()
+    hashed = hashed_values("sampler", method.name, values, defaults)
+    earlier = {key: value for key, value in hashed.items() if key not in LATE_KEYS or value != defaults[key]}
+    fingerprint, other = (digest(*method.identity(), each) for each in (hashed, earlier))
+    return _Built(Section(method.name, values, fingerprint, method=method), fingerprint, other)
+
+
+def _prior(choice: str, values: dict[str, Any]) -> _Built:
     Prior(**values).check()
-    return Section(choice, values, digest(values))
+    fingerprint = digest(values)
+    return _Built(Section(choice, values, fingerprint), fingerprint, fingerprint)
 
 
 def _seed(key: str, seed: int) -> int:
     if not 0 <= seed <= MOST_SEED:
         raise EnsweepError(f"{key} is {seed}; set it to a whole number from 0 to 2**63 - 1.")
     return seed
-
-
-@cache
-def _simulator_version() -> str:
-    """Simulating all data sets just to hash them is too slow; a change in how they are drawn shows here."""
-    return simulate(12, 70, 3, p=0.3, lambda0=0.1, imbalance=2.0).content_hash()

@@ -11,8 +11,7 @@ from ensweep.data.recording import Recording
 from ensweep.methods.registry import shipped_methods
 from ensweep.support.files import pack_archive, read_archive
 from ensweep.support.text import cause_of
-from ensweep.sweeping.store import simulated_recording
-from ensweep.sweeping.trial import Trial
+from ensweep.sweeping.trial import Trial, alteration_of
 from ensweep.version import __version__
 
 if TYPE_CHECKING:
@@ -72,7 +71,7 @@ class Worker:
     def __init__(self, threads: int) -> None:
         self._threads = threads
         self._versions = versions()
-        self._data: tuple[tuple[str, int | None], Recording] | None = None
+        self._data: tuple[object, Recording] | None = None
         self._current: tuple[Trial, Run, float] | None = None
 
     def hello(self) -> Reply:
@@ -125,9 +124,9 @@ class Worker:
             return Failed(cause_of(error))
 
     def _recording(self, trial: Trial, sent: Recording | None) -> Recording:
-        key = trial.data.fingerprint, trial.data_seed
+        key = trial.data.fingerprint, trial.data_seed, alteration_of(trial.data.values)
         if self._data is None or self._data[0] != key:
             self._data = None
             # Arrays from Ray's object store are read-only, for which Numba would compile everything again.
-            self._data = key, simulated_recording(trial) if sent is None else copy.deepcopy(sent)
+            self._data = key, trial.recording(copy.deepcopy(sent))
         return self._data[1]
