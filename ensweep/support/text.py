@@ -2,12 +2,14 @@
 
 import hashlib
 import json
+import math
 import re
 from typing import Any
 
 _PLAIN_NAME = re.compile(r"\w[\w.,+= -]{0,59}(?<![. ])")
 _RESERVED_NAME = re.compile(r"trials|mlflow(\.db.*|\.lock|-artifacts)", re.IGNORECASE)
 _URI_PASSWORD = re.compile(r"(?<=://)([^/:@\s]*):[^\s]*@")
+_QUERY_SECRET = re.compile(r"([?&;]\w*(?:password|passwd|pwd|token)=)[^&;\s]*", re.IGNORECASE)
 HIDDEN = "***"
 
 
@@ -33,7 +35,7 @@ def printable(text: str) -> str:
 
 
 def without_password(text: str) -> str:
-    return _URI_PASSWORD.sub(rf"\1:{HIDDEN}@", text)
+    return _URI_PASSWORD.sub(rf"\1:{HIDDEN}@", _QUERY_SECRET.sub(rf"\1{HIDDEN}", text))
 
 
 def shown(value: Any) -> str:
@@ -64,3 +66,15 @@ def duration(seconds: float) -> str:
 def aligned(rows: list[list[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def p_text(p_value: float) -> str:
+    """Rounded up, so that no p-value looks better than it is."""
+    if math.isnan(p_value):
+        return "–"
+    return "<0.001" if p_value < 0.001 else f"{math.ceil(round(1000 * p_value, 6)) / 1000:.3f}"
+
+
+def level_text(level: Any) -> str:
+    """A category's name, or a number to three digits."""
+    return f"{float(f'{level:.3g}'):g}" if isinstance(level, float) else str(level)

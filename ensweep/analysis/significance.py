@@ -1,0 +1,25 @@
+"""P-values that hold over a whole family of ensembles."""
+
+import numpy as np
+
+LEVEL = 0.05
+# Scores that differ by rounding alone are ties, and a tie counts for chance.
+_ROUNDING = 1e-4
+
+
+def family_p_values(scores: np.ndarray) -> np.ndarray:
+    """The step-down max-T of Westfall and Young (1993).
+
+    `scores` is statistics × ensembles × draws; draw 0 is the observed one. An ensemble counts with the best
+    of its statistics, and that choice is allowed for too.
+    """
+    spread = scores.std(axis=2, keepdims=True, dtype=np.float64)
+    varies = spread > _ROUNDING * np.abs(scores).max(axis=2, keepdims=True)
+    centred = scores - scores.mean(axis=2, keepdims=True)
+    standard = np.divide(centred, spread, out=np.full(scores.shape, -np.inf), where=varies).max(axis=0)
+    weakest_first = np.argsort(standard[:, 0], kind="stable")
+    rivals = np.maximum.accumulate(standard[weakest_first], axis=0)
+    shares = np.mean(rivals >= standard[weakest_first, :1] - _ROUNDING, axis=1)
+    p_values = np.empty(len(shares))
+    p_values[weakest_first] = np.maximum.accumulate(shares[::-1])[::-1]
+    return p_values

@@ -1,0 +1,1 @@
+"""Stimuli, events and behaviour: what was measured beside the neurons."""
