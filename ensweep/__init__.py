@@ -8,11 +8,12 @@ from ensweep.version import __version__
 
 if TYPE_CHECKING:
     from ensweep.api.fitting import fit
+    from ensweep.api.questions import compare
     from ensweep.api.result import Result, load_result
     from ensweep.api.sweeping import sweep
     from ensweep.data.loading import load
     from ensweep.data.recording import Recording
-    from ensweep.data.simulation.paper_model import simulate
+    from ensweep.data.simulation.simulating import simulate
     from ensweep.sweeping.stored import open_sweep
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "Recording",
     "Result",
     "__version__",
+    "compare",
     "fit",
     "load",
     "load_result",
@@ -33,11 +35,12 @@ __all__ = [
 _HOMES = {
     "Recording": "data.recording",
     "Result": "api.result",
+    "compare": "api.questions",
     "fit": "api.fitting",
     "load": "data.loading",
     "load_result": "api.result",
     "open_sweep": "sweeping.stored",
-    "simulate": "data.simulation.paper_model",
+    "simulate": "data.simulation.simulating",
     "sweep": "api.sweeping",
 }
 

@@ -1,5 +1,8 @@
 """A fit for other tools: spreadsheets, MATLAB and BINE's scripts."""
 
+import json
+import os
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -7,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ensweep.data.recording import Recording
-from ensweep.methods.inference import Inference, ensembles_of
+from ensweep.methods.inference import RATES, Inference
 from ensweep.methods.partitions import compact
 from ensweep.support.errors import EnsweepError
 from ensweep.support.files import FORMAT_VERSION, replacing, write_rows, write_whole
@@ -18,6 +21,10 @@ if TYPE_CHECKING:
 
 RESULT_FILE = "result.npz"
 Columns = dict[str, np.ndarray]
+_FIELDS_FOR_MATLAB = (
+    "sampler", "labels", "background", "confidence", "activity", "n_ensembles", "trace", "chance",
+    "search_steps",
+)  # fmt: skip
 
 
 def membership_columns(recording: Recording, fitted: Inference) -> Columns:
@@ -26,21 +33,27 @@ def membership_columns(recording: Recording, fitted: Inference) -> Columns:
     return columns | {"kind": kind} | ({} if recording.labels is None else {"truth": recording.labels})
 
 
+def overlap_columns(recording: Recording, fitted: Inference) -> Columns:
+    table = fitted.member_table
+    rows = table["row"]
+    columns = {"ensemble": table["ensemble"], "neuron": recording.neuron_ids[rows], "row": rows}
+    columns |= {name: table[name] for name in ("probability", "strength") if not np.isnan(table[name]).all()}
+    return columns | {"n_ensembles": np.bincount(rows)[rows]}
+
+
 def ensemble_columns(fitted: Inference) -> Columns:
+    """The columns of the paper's model keep their places, and a method's own follow."""
     groups = fitted.groups
-    names = [name + end for name in ("size", "p", "lambda0", "lambda1") for end in ("", "_low", "_high")]
-    return {"ensemble": np.arange(len(groups["size"]))} | {
-        name: groups[name] for name in ("background", *names)
-    }
+    usual = [name + end for name in ("size", *RATES) for end in ("", "_low", "_high")]
+    leading = {name: groups[name] for name in ("background", *usual) if name in groups}
+    return {"ensemble": np.arange(len(groups["size"]))} | leading | groups
 
 
-def activity_columns(recording: Recording, fitted: Inference) -> Columns:
+def activity_columns(recording: Recording, activity: np.ndarray) -> Columns:
     columns = {"frame": np.arange(recording.n_frames)}
     if recording.frame_times is not None:
         columns["time"] = recording.frame_times.round(9)
-    for label in ensembles_of(fitted):
-        columns[f"ensemble_{label}"] = fitted.activity[label].astype(float).round(4)
-    return columns
+    return columns | {f"ensemble_{label}": row.astype(float).round(4) for label, row in enumerate(activity)}
 
 
 def write_csv(path: Path, columns: Mapping[str, np.ndarray]) -> None:
@@ -54,44 +67,74 @@ def _cells(values: np.ndarray) -> list[Any]:
     return list(map(cell, values.tolist())) if values.dtype.kind == "U" else values.tolist()
 
 
-def write_figure(path: Path, figure: "Figure") -> None:
+def deliver(figure: "Figure", path: str | os.PathLike[str] | None) -> "Figure":
+    """Saves the figure, or hands it to pyplot for `plt.show()`. A notebook shows it by itself."""
     from ensweep.report.style import FORMATS, render
 
-    file_format = path.suffix.lower().removeprefix(".")
-    if file_format not in FORMATS:
-        raise EnsweepError(f"Cannot tell what kind of picture {path} is; end its name with .png or .pdf.")
-    write_whole(path, render(figure, file_format))
+    if path is not None:
+        target = Path(path).expanduser()
+        file_format = target.suffix.lower().removeprefix(".")
+        if file_format not in FORMATS:
+            raise EnsweepError(f"Cannot tell what kind of picture {path} is; end its name with .png or .pdf.")
+        write_whole(target, render(figure, file_format))
+    elif "matplotlib.pyplot" in sys.modules and "ipykernel" not in sys.modules:
+        sys.modules["matplotlib.pyplot"].figure(FigureClass=lambda *_, **__: figure)
+    return figure
 
 
-def write_mat(path: Path, recording: Recording, fitted: Inference) -> None:
-    """Labels stay as they are everywhere else, so the row of label l in `activity` is l + 1."""
+def write_mat(
+    path: Path,
+    recording: Recording,
+    fitted: Inference,
+    provenance: dict[str, Any],
+    tables: dict[str, Columns],
+) -> None:
+    """Labels stay as they are everywhere else, so the row of label l in `activity` is l + 1.
+
+    Rows of neurons count from 1, as they serve MATLAB as indices.
+    """
     from scipy.io import savemat
 
-    ids = recording.neuron_ids
-    content: dict[str, Any] = {
+    members = np.empty(fitted.ensembles_found, object)
+    for label, rows in enumerate(fitted.members):
+        members[label] = rows + 1.0
+    overlaps = overlap_columns(recording, fitted)
+    content = {
         "format_version": FORMAT_VERSION,
-        "sampler": fitted.sampler,
         "description": recording.description,
-        "neuron_ids": ids.astype(object) if ids.dtype.kind == "U" else ids,
-        "labels": fitted.labels,
-        "background": fitted.background,
-        "confidence": fitted.confidence,
-        "activity": fitted.activity,
-        "n_ensembles": fitted.n_ensembles,
+        "neuron_ids": recording.neuron_ids,
+        "frame_times": recording.frame_times,
+        "positions": recording.positions,
+        "members": members,
         "ensembles": ensemble_columns(fitted),
-        "trace": fitted.trace,
+        "overlaps": overlaps | {"row": overlaps["row"] + 1},
         "warnings": np.array(fitted.warnings, object),
+        "notes": np.array(fitted.notes, object),
+        "count_posterior": np.array(sorted(fitted.count_posterior.items())).reshape(-1, 2),
+        "provenance": json.dumps(provenance),
+        "scores": fitted.scores(),
     }
-    if recording.frame_times is not None:
-        content["frame_times"] = recording.frame_times
+    content |= {name: getattr(fitted, name) for name in _FIELDS_FOR_MATLAB} | tables
     with replacing(path) as draft, draft.open("wb") as file:
-        savemat(file, content, oned_as="column", do_compression=True)
+        savemat(file, _for_matlab(content), oned_as="column", do_compression=True)
 
 
-def write_bine(folder: Path, fitted: Inference) -> None:
+def _for_matlab(value: Any) -> Any:
+    """Text becomes cell arrays, and what is absent is left out."""
+    if isinstance(value, dict):
+        present = {name: each for name, each in value.items() if each is not None}
+        return {
+            name: _for_matlab(each) for name, each in present.items() if not isinstance(each, dict) or each
+        }
+    return value.astype(object) if isinstance(value, np.ndarray) and value.dtype.kind == "U" else value
+
+
+def write_bine(folder: Path, fitted: Inference) -> list[str]:
     """Like BINE, this leaves out silent neurons, and lists the rows that it kept in selection.dat."""
     if not len(fitted.snapshots):
-        raise EnsweepError("This fit kept no label snapshots to export; fit again with snapshots above 0.")
+        raise EnsweepError(
+            "This fit kept no label snapshots to export; fit a sampler with snapshots above 0."
+        )
     kept = np.flatnonzero(fitted.labels >= 0)
     trajectory = np.array([compact(labels[kept]) for labels in fitted.snapshots])
     files = {
@@ -100,6 +143,9 @@ def write_bine(folder: Path, fitted: Inference) -> None:
         "selection.dat": kept,
         "steps.dat": fitted.snapshot_steps,
     }
+    if fitted.search_steps is not None:
+        files["is_search.dat"] = fitted.snapshot_steps <= fitted.search_steps
     for name, values in files.items():
         with replacing(folder / name) as draft:
             np.savetxt(draft, values, fmt="%d")
+    return list(files)

@@ -2,27 +2,48 @@
 
 import numpy as np
 
-from ensweep.methods.inference import Inference, ensembles_of
-from ensweep.support.text import aligned, counted
+from ensweep.methods.inference import Inference
+from ensweep.support.text import aligned, counted, p_text
 
 MOST_ROWS = 12
+CANNOT_TELL = "Cannot tell"
+_RATE_HEADINGS = {"p": "on (p)", "lambda1": "firing when on (λ1)", "lambda0": "when off (λ0)"}
+
+
+def outcome(fitted: Inference) -> str:
+    """Finding none is no sign that there are none if the data were too few, or the fit was cut short."""
+    if fitted.ensembles_found:
+        return counted(fitted.ensembles_found, "ensemble")
+    is_open = any(each.startswith((CANNOT_TELL, "Interrupted")) for each in fitted.warnings)
+    return "cannot tell whether there are ensembles" if is_open else "no ensemble"
 
 
 def headline(fitted: Inference) -> str:
-    ensembles = len(ensembles_of(fitted))
+    counts = np.bincount(fitted.member_table["row"])
+    members, shared = np.count_nonzero(counts), np.count_nonzero(counts > 1)
     background, silent = int(fitted.background.sum()), int((fitted.labels < 0).sum())
-    members = len(fitted.labels) - background - silent
-    parts = [
-        f"{counted(ensembles, 'ensemble')} of {counted(members, 'neuron')}" if ensembles else "no ensemble"
-    ]
-    parts += [f"{background:,} background"] * bool(background) + [f"{silent:,} silent"] * bool(silent)
+    parts = [outcome(fitted) + f" of {counted(members, 'neuron')}" * bool(members)]
+    parts[0] += f" ({shared:,} shared)" * bool(shared)
+    parts += [f"{background:,} background"] * bool(background and "cannot" not in parts[0])
+    parts += [f"{silent:,} silent"] * bool(silent)
+    # ARI takes one ensemble a neuron, and the background for an ensemble.
+    if fitted.best_match is not None and (shared or background):
+        parts.append(f"Best Match {fitted.best_match:.3f}")
     return ", ".join(parts + ([] if fitted.ari is None else [f"ARI {fitted.ari:.3f}"]))
 
 
 def summary_lines(fitted: Inference) -> list[str]:
     seconds = fitted.sampling_seconds
     took = f"{seconds:.1f} s" if seconds >= 1 else f"{1000 * seconds:.0f} ms"
-    lines = [f"{fitted.sampler}, {counted(fitted.steps, 'step')} in {took}: {headline(fitted)}."]
+    heading, *rows = ensemble_rows(fitted)
+    table = ["", *aligned([heading, *rows[:MOST_ROWS]])] if rows else []
+    table += [f"and {len(rows) - MOST_ROWS:,} smaller"] * (len(rows) > MOST_ROWS)
+    first = f"{fitted.sampler}, {counted(fitted.steps, 'step')} in {took}: {headline(fitted)}."
+    return [first, *remarks(fitted), *table]
+
+
+def remarks(fitted: Inference) -> list[str]:
+    lines = list(fitted.notes)
     if fitted.count_posterior:
         likeliest = sorted(fitted.count_posterior.items(), key=lambda pair: -pair[1])[:4]
         shares = ", ".join(f"{count} ({share:.0%})" for count, share in sorted(likeliest) if share > 0.005)
@@ -31,25 +52,30 @@ def summary_lines(fitted: Inference) -> list[str]:
         lines.append(f"Agreement between chains: ARI {fitted.chain_agreement:.2f}.")
     if fitted.heldout_score is not None:
         lines.append(f"Held-out frames: {fitted.heldout_score:+.3f} bits a spike over independent neurons.")
-    return lines + _table(fitted)
+    return lines
 
 
-def _table(fitted: Inference) -> list[str]:
-    groups = fitted.groups
-    ensembles = ensembles_of(fitted)
-    if not len(ensembles):
-        return []
-    rows = [["ensemble", "neurons", "on (p)", "firing when on (λ1)", "when off (λ0)", "confidence"]]
-    for label in ensembles[:MOST_ROWS]:
-        confidence = fitted.confidence[fitted.labels == label].mean()
-        rates = [_with_margin(groups, name, label) for name in ("p", "lambda1", "lambda0")]
-        rows.append([str(label), str(groups["size"][label]), *rates, f"{confidence:.2f}"])
-    if np.isnan(fitted.confidence).all():
-        rows = [row[:-1] for row in rows]
-    smaller = len(ensembles) - MOST_ROWS
-    return ["", *aligned(rows), *[f"and {smaller:,} smaller"] * (smaller > 0)]
+def ensemble_rows(fitted: Inference) -> list[list[str]]:
+    """A heading and a row an ensemble, with the columns that the method has."""
+    count, table = fitted.ensembles_found, fitted.member_table
+    known = {
+        name: column[:count] for name, column in fitted.groups.items() if not np.isnan(column[:count]).all()
+    }
+    columns = {"ensemble": list(map(str, range(count))), "neurons": list(map(str, known.get("size", ())))}
+    if "p_value" in known:
+        columns["p-value"] = list(map(p_text, known["p_value"]))
+    if "stability" in known:
+        columns["stability"] = [f"{each:.2f}" for each in known["stability"]]
+    for name in filter(known.__contains__, _RATE_HEADINGS):
+        columns[_RATE_HEADINGS[name]] = [_with_margin(known, name, label) for label in range(count)]
+    if not np.isnan(table["probability"]).all():
+        means = (table["probability"][table["ensemble"] == label].mean() for label in range(count))
+        columns["confidence"] = [f"{mean:.2f}" for mean in means]
+    return [list(columns), *map(list, zip(*columns.values(), strict=True))]
 
 
 def _with_margin(groups: dict[str, np.ndarray], name: str, label: int) -> str:
+    if f"{name}_high" not in groups:
+        return f"{groups[name][label]:.3f}"
     width = groups[f"{name}_high"][label] - groups[f"{name}_low"][label]
     return f"{groups[name][label]:.3f} ±{width / 2:.3f}"

@@ -12,9 +12,8 @@ from ensweep.support.errors import EnsweepError, EnsweepWarning
 from ensweep.support.text import printable
 from ensweep.version import __version__
 
-MODULES = {name: name for name in ("fit", "inspect", "status", "report", "sync", "ui", "reproduce")} | {
-    "list": "listing"
-}
+_COMMANDS = ("fit", "relate", "project", "compare", "inspect", "status", "report", "sync", "ui", "reproduce")
+MODULES = {name: name for name in _COMMANDS} | {"list": "listing"}
 BAD_INPUT = 2
 
 

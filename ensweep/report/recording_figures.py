@@ -3,27 +3,32 @@
 import math
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ensweep.data.recording import Recording, count_spikes, unpack_rows
+from ensweep.data.packing import count_spikes, unpack_rows
+from ensweep.data.recording import Recording
 from ensweep.methods.inference import Inference, ensembles_of
 from ensweep.report.style import (
     GROUP_COLOURS,
     INK,
     MUTED,
     SERIES_COLOURS,
+    WIDTH,
     fit_text,
     group_colours,
     house_style,
     new_figure,
 )
 from ensweep.support.errors import EnsweepError
+from ensweep.support.text import counted
 
 _MAX_ROWS, _MAX_COLUMNS = 512, 640
 _MAX_NAMED_ENSEMBLES = 25
+_SILENT, _BACKGROUND = -1, -2
 _MAX_RATE_PANELS, _MAX_RATE_LINES = 6, 40
 
 
@@ -31,20 +36,27 @@ _MAX_RATE_PANELS, _MAX_RATE_LINES = 6, 40
 def sorted_raster(recording: Recording, inference: Inference) -> Figure:
     """The raster as it was recorded, beside the same raster with its neurons sorted by ensemble."""
     n_neurons = recording.n_neurons
-    order = neuron_order(inference)
-    figure = new_figure(4.6)
-    before, after = figure.subplots(1, 2, sharey=True)
+    order, bands = sorted_rows(inference)
+    figure = fixed_figure(4.6)
+    before, after = placed(figure, 0.7, 0.5, 4.55, 3.8), placed(figure, 5.55, 0.5, 4.55, 3.8)
     as_recorded = pooled_raster(recording, np.arange(n_neurons))
     as_sorted = pooled_raster(recording, order)
     full_ink = _full_ink(as_sorted)
-    first_rows = order[_block_starts(n_neurons, _MAX_ROWS)]
-    colours = group_colours(inference.labels[first_rows], inference.background[first_rows].astype(bool))
+    colours = group_colours(*(each[_block_starts(len(order), _MAX_ROWS)] for each in (bands, bands < 0)))
     _draw_raster(before, recording, as_recorded / full_ink, np.full((1, 3), 0.13), n_neurons)
-    _draw_raster(after, recording, as_sorted / full_ink, colours, n_neurons)
+    _draw_raster(after, recording, as_sorted / full_ink, colours, len(order))
     before.set(title=f"As recorded: {n_neurons:,} neurons × {recording.n_frames:,} frames", ylabel="Neuron")
-    count = inference.n_ensembles
-    after.set_title(f"Sorted: {count} ensemble{'' if count == 1 else 's'}")
-    _name_bands(after, inference.labels[order], inference.background[order].astype(bool))
+    shared = np.flatnonzero(np.bincount(order)[order] > 1)
+    title = (
+        f"Sorted: {counted(inference.n_ensembles, 'ensemble')}" if (bands >= 0).any() else "Nothing to sort"
+    )
+    after.set(title=title + "; ticks mark shared neurons" * bool(len(shared)), yticks=[])
+    if len(shared):
+        marks = [[(-0.022, row), (-0.006, row)] for row in shared]
+        at, thickness = after.get_yaxis_transform(), float(np.clip(200 / len(order), 0.2, 1.5))
+        ticks = LineCollection(marks, transform=at, colors=INK, linewidths=thickness, clip_on=False)
+        after.add_collection(ticks, autolim=False)
+    _name_bands(after, bands)
     return figure
 
 
@@ -52,30 +64,43 @@ def sorted_raster(recording: Recording, inference: Inference) -> Figure:
 def activity_figure(recording: Recording, inference: Inference) -> Figure:
     """The probability that each ensemble is on in each frame, beside the ensembles' sizes."""
     ensembles = ensembles_of(inference)
-    figure = new_figure(min(1.6 + 0.2 * len(ensembles), 6.0))
+    height = min(1.6 + 0.2 * len(ensembles), 6.0)
+    figure = fixed_figure(height)
     if not len(ensembles):
-        figure.text(0.5, 0.5, "No ensemble was found: no group of neurons fires together.", ha="center")
+        figure.text(0.5, 0.5, "There is no ensemble to show.", ha="center")
         return figure
-    activity, sizes = figure.subplots(1, 2, sharey=True, width_ratios=(8, 1))
-    start, stop, label = _time_axis(recording)
-    image = activity.imshow(
-        _pool(inference.activity[ensembles], 2 * _MAX_COLUMNS, axis=1),
-        aspect="auto",
-        cmap="Blues",
-        vmin=0,
-        vmax=1,
-        extent=(start, stop, len(ensembles) - 0.5, -0.5),
-        interpolation="nearest",
-    )
-    activity.set(title="When each ensemble is on", xlabel=label, ylabel="Ensemble")
-    named = np.arange(0, len(ensembles), math.ceil(len(ensembles) / _MAX_NAMED_ENSEMBLES))
-    activity.set_yticks(named, [str(label) for label in ensembles[named]])
+    activity = placed(figure, 0.7, 0.5, 8.15, height - 0.8)
+    draw_courses(activity, recording, inference.activity[ensembles], 1, "Probability")
+    activity.set_title("When each ensemble is on")
+    sizes = placed(figure, 9.85, 0.5, 1.0, height - 0.8)
     colours = group_colours(ensembles, np.zeros(len(ensembles), bool))
-    sizes.barh(np.arange(len(ensembles)), inference.groups["size"][ensembles], color=colours)
-    sizes.set(title="Size", xlabel="Neurons")
-    sizes.xaxis.set_major_locator(MaxNLocator(3, integer=True))
-    figure.colorbar(image, ax=activity, label="Probability", fraction=0.03, pad=0.015, aspect=16)
+    sizes.hlines(
+        ensembles, 0, inference.groups["size"][ensembles], colours, lw=57 * (height - 0.8) / len(ensembles)
+    )
+    sizes.set(title="Size", xlabel="Neurons", ylim=activity.get_ylim(), xlim=(0, None), yticks=[])
+    sizes.xaxis.set_major_locator(MaxNLocator(2, integer=True))
     return figure
+
+
+def draw_courses(axes: Axes, recording: Recording, courses: np.ndarray, most: float, unit: str) -> None:
+    """Ensembles × frames as shades, with their scale to the right. Unobserved frames are grey."""
+    start, stop, label = time_axis(recording)
+    shades = colormaps["Blues"].with_extremes(bad="#dddddd")
+    extent = (start, stop, len(courses) - 0.5, -0.5)
+    pooled = shades(pool(courses, 2 * _MAX_COLUMNS, axis=1) / most, bytes=True)
+    axes.imshow(pooled, aspect="auto", extent=extent, interpolation="none")
+    axes.set(xlabel=label, ylabel="Ensemble", yticks=named_rows(len(courses)))
+    # Matplotlib's own colour bar takes longer to make than the rest of the figure.
+    box = axes.get_position()
+    scale = axes.figure.add_axes((box.x1 + 0.012, box.y0, 0.01, box.height))
+    ramp = shades(np.linspace(1, 0, 64)[:, None], bytes=True)
+    scale.imshow(ramp, aspect="auto", extent=(0, 1, 0, most), interpolation="none")
+    scale.yaxis.set(ticks_position="right", label_position="right")
+    scale.set(xticks=[], yticks=[0, most], ylabel=unit, frame_on=False)
+
+
+def named_rows(count: int) -> np.ndarray:
+    return np.arange(0, count, max(1, math.ceil(count / _MAX_NAMED_ENSEMBLES)))
 
 
 @house_style()
@@ -87,17 +112,18 @@ def threshold_figure(recording: Recording) -> Figure:
     spikes = count_spikes(recording.bits)
     ranked = np.argsort(spikes, kind="stable")[min(np.count_nonzero(spikes == 0), len(spikes) - 1) :]
     neuron = ranked[len(ranked) // 2]
-    figure = new_figure(2.9)
-    rate, binary = figure.subplots(2, 1, sharex=True, height_ratios=(5, 1))
-    start, stop, label = _time_axis(recording)
+    figure = fixed_figure(2.9)
+    rate, binary = placed(figure, 0.7, 0.95, 10.05, 1.65), placed(figure, 0.7, 0.5, 10.05, 0.33)
+    start, stop, label = time_axis(recording)
     times = _frame_centres(start, stop, recording.n_frames)
     rate.plot(times, recording.rates[neuron], color=SERIES_COLOURS[0], linewidth=1.1, label="rate")
     if recording.thresholds is not None and np.isfinite(recording.thresholds[neuron]):
         rate.axhline(recording.thresholds[neuron], color=SERIES_COLOURS[1], linestyle="--", label="threshold")
     rate.set(title=fit_text(f"Neuron {recording.neuron_ids[neuron]}", 80), ylabel="Rate")
+    rate.set(xlim=(start, stop), xticks=[])
     rate.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2)
     trace = unpack_rows(recording.bits[neuron : neuron + 1], recording.n_frames)
-    _draw_raster(binary, recording, _pool(trace, _MAX_COLUMNS, axis=1), np.full((1, 3), 0.13), 1)
+    _draw_raster(binary, recording, pool(trace, _MAX_COLUMNS, axis=1), np.full((1, 3), 0.13), 1)
     binary.set(xlabel=label, ylabel="Active", yticks=[])
     return figure
 
@@ -110,24 +136,25 @@ def ensemble_rates_figure(recording: Recording, inference: Inference) -> Figure:
         raise EnsweepError("this figure needs a recording that kept its rates, and at least one ensemble")
     n_columns = min(3, len(ensembles))
     n_rows = math.ceil(len(ensembles) / n_columns)
-    figure = new_figure(2.9 * n_rows)
-    grid = figure.add_gridspec(2 * n_rows, n_columns, height_ratios=(2.4, 1) * n_rows)
-    start, stop, _ = _time_axis(recording)
+    figure = fixed_figure(2.8 * n_rows + 0.2)
+    pitch = (WIDTH - 0.15) / n_columns
+    start, stop, _ = time_axis(recording)
     for panel, label in enumerate(ensembles):
         row, column = divmod(panel, n_columns)
-        members = np.flatnonzero(inference.labels == label)
-        rates = _pool(recording.rates[members], _MAX_COLUMNS, axis=1)
+        members = inference.members[label]
+        left, base = 0.7 + column * pitch, 0.5 + 2.8 * (n_rows - 1 - row)
+        rates = pool(recording.rates[members], _MAX_COLUMNS, axis=1)
         times = _frame_centres(start, stop, rates.shape[1])
         colour = GROUP_COLOURS[label % len(GROUP_COLOURS)]
         lines = [np.column_stack((times, rate)) for rate in rates[:_MAX_RATE_LINES]]
-        top = figure.add_subplot(grid[2 * row, column])
+        top = placed(figure, left, base + 0.65, pitch - 0.8, 1.35)
         top.add_collection(LineCollection(lines, colors=colour, linewidths=0.6, alpha=0.35, label="members"))
-        top.plot(times, rates.mean(axis=0), color=INK, linewidth=1.3, label="mean")
+        top.plot(times, np.ma.masked_invalid(rates).mean(axis=0), color=INK, linewidth=1.3, label="mean")
         top.set(title=f"Ensemble {label}: {len(members)} neurons", ylabel="Rate", xlim=(start, stop))
-        top.tick_params(labelbottom=False)
+        top.set_xticks([])
         if panel == 0:
-            figure.legend(loc="outside upper right", ncols=2)
-        bottom = figure.add_subplot(grid[2 * row + 1, column])
+            figure.legend(loc="upper right", ncols=2)
+        bottom = placed(figure, left, base, pitch - 0.8, 0.55)
         shares = pooled_raster(recording, members)
         ink = group_colours(np.array([label]), np.array([False]))
         _draw_raster(bottom, recording, shares / _full_ink(shares), ink, len(members))
@@ -135,9 +162,18 @@ def ensemble_rates_figure(recording: Recording, inference: Inference) -> Figure:
     return figure
 
 
-def neuron_order(inference: Inference) -> np.ndarray:
-    """Rows by ensemble, the surest members first; then the background, then silent neurons."""
-    return np.lexsort((-inference.confidence, inference.labels, inference.labels < 0))
+def sorted_rows(inference: Inference) -> tuple[np.ndarray, np.ndarray]:
+    """Each ensemble's rows, the surest first, and then the others; and the band that each is drawn in.
+
+    A shared neuron comes once in each of its ensembles.
+    """
+    table = inference.member_table
+    order = np.lexsort((-table["probability"], table["ensemble"]))
+    others = np.setdiff1d(np.arange(len(inference.labels)), table["row"])
+    is_silent = inference.labels[others] < 0
+    rest = np.lexsort((inference.labels[others], is_silent))
+    bands = np.where(is_silent, _SILENT, _BACKGROUND)[rest]
+    return np.append(table["row"][order], others[rest]), np.append(table["ensemble"][order], bands)
 
 
 def pooled_raster(recording: Recording, rows: np.ndarray) -> np.ndarray:
@@ -166,7 +202,7 @@ def _block_starts(length: int, limit: int) -> np.ndarray:
     return np.arange(0, length, math.ceil(length / limit))
 
 
-def _pool(values: np.ndarray, limit: int, axis: int) -> np.ndarray:
+def pool(values: np.ndarray, limit: int, axis: int) -> np.ndarray:
     starts = _block_starts(values.shape[axis], limit)
     widths = np.diff(starts, append=values.shape[axis])
     return np.add.reduceat(values, starts, axis=axis, dtype=np.float64) / np.expand_dims(widths, 1 - axis)
@@ -181,34 +217,52 @@ def _full_ink(shares: np.ndarray) -> float:
 def _draw_raster(
     axes: Axes, recording: Recording, strength: np.ndarray, row_colours: np.ndarray, n_rows: int
 ) -> None:
-    start, stop, label = _time_axis(recording)
+    start, stop, label = time_axis(recording)
     pixels = 1 - np.minimum(strength, 1)[:, :, None] * (1 - row_colours[:, None, :])
     axes.imshow(
         (255 * pixels).astype(np.uint8),
         aspect="auto",
         extent=(start, stop, n_rows - 0.5, -0.5),
-        interpolation="nearest",
+        interpolation="none",
     )
     axes.set_xlabel(label)
     axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
 
 
-def _name_bands(axes: Axes, labels: np.ndarray, background: np.ndarray) -> None:
+def _name_bands(axes: Axes, bands: np.ndarray) -> None:
     """Write each band's name at the right, where it has room."""
-    bands = np.where(labels < 0, -1, np.where(background, -2, labels))
     starts = np.flatnonzero(np.diff(bands, prepend=-3))
-    for first, size in zip(starts, np.diff(starts, append=len(bands)), strict=True):
-        if size < len(bands) / 45:
-            continue
-        band = int(bands[first])
-        name = {-1: "silent", -2: "background"}.get(band, str(band))
-        at = axes.get_yaxis_transform()
-        axes.text(1.012, first + (size - 1) / 2, name, transform=at, va="center", fontsize=8, color=MUTED)
-        if first:
-            axes.axhline(first - 0.5, color=MUTED, linewidth=0.4, alpha=0.6)
+    middles = starts + (np.diff(starts, append=len(bands)) - 1) / 2
+    at, last = axes.get_yaxis_transform(), -np.inf
+    for band, middle in zip(bands[starts].tolist(), middles, strict=True):
+        if middle - last >= len(bands) / 34:
+            name, last = {_SILENT: "silent", _BACKGROUND: "background"}.get(band, str(band)), middle
+            axes.text(1.012, middle, name, transform=at, va="center", fontsize=8, color=MUTED)
+    if len(starts) <= 2 * _MAX_NAMED_ENSEMBLES:
+        borders = [[(0, first - 0.5), (1, first - 0.5)] for first in starts[1:]]
+        lines = LineCollection(borders, transform=at, colors=MUTED, linewidths=0.4, alpha=0.6)
+        axes.add_collection(lines, autolim=False)
 
 
-def _time_axis(recording: Recording) -> tuple[float, float, str]:
+def fixed_figure(height: float) -> Figure:
+    """Laid out by `placed`, as an automatic layout doubles the time that a figure takes."""
+    figure = new_figure(height)
+    figure.set_layout_engine("none")
+    return figure
+
+
+def placed(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
+    """Axes at these inches. Their labels get a place too, which spares measuring the ticks."""
+    across, up = figure.get_size_inches()
+    axes = figure.add_axes((left / across, bottom / up, width / across, height / up))
+    axes.xaxis.set_label_coords(0.5, -0.27 / height)
+    axes.yaxis.set_label_coords(-0.5 / width, 0.5)
+    axes.xaxis.set_major_locator(MaxNLocator(max(3, round(width)), steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+    return axes
+
+
+def time_axis(recording: Recording) -> tuple[float, float, str]:
     """Seconds when the frames are evenly spaced in time; frame numbers otherwise, as in joined trials."""
     times = recording.frame_times
     if times is not None and len(times) > 1:

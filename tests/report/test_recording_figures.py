@@ -7,12 +7,13 @@ import pytest
 
 from ensweep.data.recording import Recording
 from ensweep.data.simulation.paper_model import simulate
+from ensweep.methods.from_members import inference_from_members
 from ensweep.report.recording_figures import (
     activity_figure,
     ensemble_rates_figure,
-    neuron_order,
     pooled_raster,
     sorted_raster,
+    sorted_rows,
     threshold_figure,
 )
 from ensweep.report.style import GROUP_COLOURS, SERIES_COLOURS, render
@@ -34,8 +35,16 @@ def test_the_raster_is_shown_as_recorded_and_sorted_by_ensemble():
 
 def test_background_and_silent_neurons_come_last():
     inference = inference_with([-1, 2, 1, 0, 2, 0], 5, background=[2])
-    inference.confidence[3] = 0.5
-    assert neuron_order(inference).tolist() == [5, 3, 2, 1, 4, 0]
+    inference.member_table["probability"][0] = 0.5
+    assert sorted_rows(inference)[0].tolist() == [5, 3, 2, 1, 4, 0]
+
+
+def test_a_shared_neuron_is_drawn_and_marked_in_each_of_its_ensembles():
+    recording = small_recording()
+    inference = inference_from_members("any", recording, [np.array([0, 1, 7]), np.array([7, 9])])
+    after = sorted_raster(recording, inference).axes[1]
+    assert np.array_equal(inked(after)[:6], recording.raster[[0, 1, 7, 7, 9, 2]])
+    assert [mark[0, 1] for mark in after.collections[0].get_segments()] == [2, 3]
 
 
 @pytest.mark.parametrize(("shape", "block"), [((1000, 1800), (2, 3)), ((30, 9600), (1, 16))])
@@ -73,7 +82,7 @@ def test_activity_leaves_out_the_background_and_runs_in_seconds():
     recording = dataclasses.replace(small_recording(), frame_times=np.arange(120) / 10 - 3)
     inference = inference_with(recording.labels, 120, background=[3])
     axes = activity_figure(recording, inference).axes[0]
-    assert np.array_equal(axes.images[0].get_array(), inference.activity[:3])
+    assert np.array_equal(axes.images[0].get_array()[..., 0] < 128, inference.activity[:3])
     assert (axes.get_xlabel(), axes.get_xlim()) == ("Time (s)", pytest.approx((-3, 9)))
 
 

@@ -1,0 +1,215 @@
+"""What `relate`, `project` and `compare` return."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ensweep.analysis.comparison import Pairing
+from ensweep.analysis.relation import Relation
+from ensweep.analysis.significance import LEVEL
+from ensweep.api import exports
+from ensweep.data.recording import Recording
+from ensweep.data.sources import listing
+from ensweep.support.files import write_whole
+from ensweep.support.text import aligned, counted, level_text, p_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_ROWS = 30
+_RELATION_COLUMNS = ("effect_size", "correlation", "p_value")
+
+
+class Relations(pd.DataFrame):
+    """A DataFrame with a row an ensemble and variable; `Result.relate` describes it."""
+
+    _metadata = ["by_variable"]  # noqa: RUF012
+    by_variable: dict[str, Relation]
+
+    @classmethod
+    def of(cls, by_variable: dict[str, Relation]) -> "Relations":
+        parts = [
+            {"ensemble": np.arange(len(each.p_value)), "variable": name, "kind": each.kind}
+            | {"preferred": each.levels[each.preferred].astype(object)}
+            | {column: getattr(each, column) for column in _RELATION_COLUMNS}
+            for name, each in by_variable.items()
+        ]
+        table = cls(_stacked(parts).infer_objects())
+        table.by_variable = by_variable
+        return table
+
+    @property
+    def tuning(self) -> pd.DataFrame:
+        """A row an ensemble, variable and level: the mean `activity` there, over so many `frames`."""
+        parts = []
+        for name, each in self.by_variable.items():
+            ensemble, level = np.indices(each.tuning.shape).reshape(2, -1)
+            part = {"ensemble": ensemble, "variable": name, "level": each.levels[level].astype(object)}
+            parts.append(part | {"activity": each.tuning.ravel(), "frames": each.level_frames[level]})
+        return _stacked(parts).infer_objects()
+
+    @property
+    def aligned(self) -> pd.DataFrame:
+        """A row an ensemble, variable, level and lag: the mean `activity` around events or onsets."""
+        parts = []
+        for name, each in self.by_variable.items():
+            ensemble, level, lag = np.indices(each.aligned.shape).reshape(3, -1)
+            part = {"ensemble": ensemble, "variable": name, "level": each.levels[level].astype(object)}
+            parts.append(
+                part | {"lag": each.lags[lag], "unit": each.lag_unit, "activity": each.aligned.ravel()}
+            )
+        return _stacked(parts).infer_objects()
+
+    def tables(self) -> dict[str, exports.Columns]:
+        """The three tables as plain columns, by the names of their files."""
+        tables = {"relations": self, "tuning": self.tuning, "aligned": self.aligned}
+        return {name: columns_of(table) for name, table in tables.items() if len(table) or table is self}
+
+    def figure(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """Each variable's tuning and aligned averages. With a path in .png or .pdf, it is saved there."""
+        from ensweep.report.answer_figures import tuning_figure
+
+        return exports.deliver(tuning_figure(self.by_variable), path)
+
+    def summary(self) -> str:
+        """The ensembles that follow each variable, in a few lines."""
+        lines = []
+        for name, each in self.by_variable.items():
+            tuned = np.flatnonzero(each.p_value <= LEVEL)
+            lines.append(
+                f"{name} ({each.kind}): followed by {len(tuned)} of {counted(len(each.p_value), 'ensemble')}."
+            )
+            rows = [
+                [
+                    f"  {k}",
+                    level_text(each.levels[each.preferred[k]]),
+                    f"{each.effect_size[k]:.1%}",
+                    f"{each.correlation[k]:+.2f}",
+                    p_text(each.p_value[k]),
+                ]
+                for k in tuned
+            ]
+            lines += _listed(["  ensemble", "prefers", "variance explained", "correlation", "p-value"], rows)
+        return "\n".join(lines)
+
+
+class Comparison(pd.DataFrame):
+    """A DataFrame with a row a matched pair of ensembles; `ensweep.compare` describes it."""
+
+    _metadata = ["lost", "gained", "best_match", "chance_best_match"]  # noqa: RUF012
+    lost: list[int]
+    gained: list[int]
+    best_match: float
+    chance_best_match: float
+
+    @classmethod
+    def of(cls, pairing: Pairing) -> "Comparison":
+        table = cls(pairing.pairs)
+        table.lost, table.gained = pairing.lost.tolist(), pairing.gained.tolist()
+        table.best_match, table.chance_best_match = pairing.best_match, pairing.chance_best_match
+        return table
+
+    def summary(self) -> str:
+        """The pairs, the ensembles lost and gained, and what chance would give."""
+        rows = [
+            [*map(str, row[:5]), f"{row[5]:.2f}", f"{row[6]:.2f}", p_text(row[7])]
+            for row in self.itertuples(index=False)
+        ]
+        heading = ["A", "B", "neurons in A", "in B", "shared", "Jaccard", "by chance", "p-value"]
+        return "\n".join([*(aligned([heading, *rows]) if rows else []), *self._outcome()])
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write a CSV file with the pairs, and then a row for each ensemble that was lost or gained."""
+        parts = [{"status": "matched", **columns_of(self)}]
+        parts += [{"status": "lost", "a": self.lost}, {"status": "gained", "b": self.gained}]
+        table = _stacked(parts).reindex(columns=["status", *self.columns])
+        counts = table.astype(dict.fromkeys(("a", "b", "size_a", "size_b", "shared"), "Int64"))
+        target = Path(path).expanduser()
+        write_whole(target, counts.to_csv(index=False).encode())
+        return target
+
+    def _outcome(self) -> list[str]:
+        return [
+            f"{counted(len(self), 'pair')} matched. Best Match is {self.best_match:.2f}; chance would give "
+            f"{self.chance_best_match:.2f}.",
+            f"Lost (only in A): {listing(self.lost, 100) or 'none'}.",
+            f"Gained (only in B): {listing(self.gained, 100) or 'none'}.",
+        ]
+
+    def __repr__(self) -> str:
+        return "\n".join([repr(pd.DataFrame(self)), *self._outcome()])
+
+    def _repr_html_(self) -> str:
+        return f"{pd.DataFrame(self).to_html()}<p>{'<br>'.join(self._outcome())}</p>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Projection:
+    """Ensembles in another recording; `Result.project` describes its fields."""
+
+    table: pd.DataFrame
+    activity: np.ndarray
+    events: pd.DataFrame
+    rate_unit: str
+    recording: Recording
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """The activity with its events, beside the test. With a path in .png or .pdf, it is saved there."""
+        from ensweep.report.answer_figures import projection_figure
+
+        table, events = columns_of(self.table), columns_of(self.events)
+        return exports.deliver(projection_figure(self.recording, self.activity, table, events), path)
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write projection.csv, projected_events.csv and projected_activity.csv into a folder."""
+        target = Path(folder).expanduser()
+        exports.write_csv(target / "projection.csv", columns_of(self.table.reset_index()))
+        exports.write_csv(target / "projected_events.csv", columns_of(self.events))
+        exports.write_csv(
+            target / "projected_activity.csv", exports.activity_columns(self.recording, self.activity)
+        )
+        return target
+
+    def summary(self) -> str:
+        """Which ensembles come back, in a few lines."""
+        table = self.table
+        rows = [
+            [
+                str(k),
+                f"{row['found']} of {row['size']}",
+                str(row["events"]),
+                f"{row['rate']:.3g}",
+                f"{row['coactivity']:.3f}",
+                f"{row['chance_coactivity']:.3f}",
+                p_text(row["p_value"]),
+            ]
+            for k, row in enumerate(table.to_dict("records"))
+        ]
+        heading = ["ensemble", "members", "events", self.rate_unit, "coactivity", "by chance", "p-value"]
+        back = np.flatnonzero(table["p_value"] <= LEVEL)
+        named = f": {listing(back, 100)}" if len(back) else ""
+        outcome = f"Firing together beyond chance in {len(back)} of {counted(len(table), 'ensemble')}{named}."
+        return "\n".join([outcome, *_listed(heading, rows)])
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def columns_of(table: pd.DataFrame) -> exports.Columns:
+    """Columns of mixed content become text."""
+    arrays = {str(name): column.to_numpy() for name, column in table.items()}
+    return {name: each.astype(str) if each.dtype.kind == "O" else each for name, each in arrays.items()}
+
+
+def _stacked(parts: list[dict[str, Any]]) -> pd.DataFrame:
+    tables = [pd.DataFrame(part) for part in parts]
+    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
+
+
+def _listed(heading: list[str], rows: list[list[str]]) -> list[str]:
+    more = [f"and {len(rows) - MOST_ROWS:,} more"] * (len(rows) > MOST_ROWS)
+    return aligned([heading, *rows[:MOST_ROWS]]) + more if rows else []

@@ -1,0 +1,136 @@
+"""What is asked of ensembles once they are found."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ensweep.analysis.comparison import pair_up
+from ensweep.analysis.identity import rows_in, translated
+from ensweep.analysis.projection import find_events, mean_z_scores
+from ensweep.analysis.recurrence import recurrence
+from ensweep.analysis.relation import Window, observed_activity, relation
+from ensweep.api.answers import Comparison, Projection, Relations
+from ensweep.api.result import Result, load_result
+from ensweep.data.covariates.covariate import Covariate, frame_period
+from ensweep.data.packing import count_spikes
+from ensweep.data.recording import Recording
+from ensweep.data.sources import listing
+from ensweep.support.checks import require_whole
+from ensweep.support.errors import EnsweepError, EnsweepWarning
+
+Fit = Result | Recording | str | os.PathLike[str]
+
+
+def compare(a: Fit, b: Fit, *, seed: int = 0) -> Comparison:
+    """Match the ensembles of two fits one to one: of two days, two seeds or two methods.
+
+    Neurons are matched by id, and only those in both recordings count. Two ensembles can be a pair if they
+    overlap beyond chance (p ≤ 0.05) or their Jaccard index is above ½. Of those, the pairs with the largest
+    sum of Jaccard indices are taken. Chance shuffles neurons among others of like firing rate.
+
+    Parameters
+    ----------
+    a, b : Result, path or Recording
+        A result, what `load_result` opens, or a recording whose true ensembles are known.
+    seed : int
+        Decides the shuffles.
+
+    Returns
+    -------
+    DataFrame
+        A row a pair: the ensembles `a` and `b`, `size_a`, `size_b`, the number of `shared` neurons,
+        `jaccard`, `chance_jaccard` (of a's best partner after shuffling) and `p_value` (against the most
+        surprising of all pairs in each shuffle, so it allows for the search). It also has:
+
+        - `lost`, `gained`: the ensembles without a partner, of `a` and of `b`.
+        - `best_match`, `chance_best_match`: the mean Jaccard index of every ensemble with its best partner.
+        - `summary()` and `save(path)`: all of it as text, or as a CSV file.
+
+    Examples
+    --------
+    >>> import ensweep
+    >>> recording = ensweep.simulate(60, 600, 3)
+    >>> first, second = (ensweep.fit(recording, seed=seed) for seed in (0, 1))
+    >>> pairs = ensweep.compare(first, second)
+    >>> pairs["jaccard"].tolist(), pairs.lost, pairs.gained
+    ([1.0, 1.0, 1.0], [], [])
+    """
+    require_whole("seed", seed, 0)
+    (first, ours), (second, theirs) = _ensembles(a), _ensembles(b)
+    rows = rows_in(first, second)
+    common = np.flatnonzero(rows >= 0)
+    places = np.full(first.n_neurons, -1), np.full(second.n_neurons, -1)
+    places[0][common] = places[1][rows[common]] = np.arange(len(common))
+    rates = np.sqrt(count_spikes(first.bits)[common] * count_spikes(second.bits)[rows[common]])
+    return Comparison.of(pair_up(translated(ours, places[0]), translated(theirs, places[1]), rates, seed))
+
+
+def _ensembles(given: Any) -> tuple[Recording, list[np.ndarray]]:
+    given = load_result(given) if isinstance(given, str | os.PathLike) else given
+    if isinstance(given, Result):
+        return given.recording, given.members
+    if isinstance(given, Recording) and given.members is not None:
+        return given, given.members
+    raise EnsweepError(
+        f"This {type(given).__name__} has no ensembles to compare; give what ensweep.fit returns."
+    )
+
+
+def checked_window(window: Any, recording: Recording) -> Window | None:
+    if window is None:
+        return None
+    edges = list(window) if isinstance(window, list | tuple | np.ndarray) else []
+    longest = recording.n_frames * (frame_period(recording) or 1)
+    are_numbers = len(edges) == 2 and all(isinstance(edge, Real) for edge in edges)
+    if not are_numbers or not -longest <= edges[0] < edges[1] <= longest:
+        unit = "seconds" if frame_period(recording) else "frames, as the recording has no times,"
+        raise EnsweepError(
+            f"window is {window!r}; set it to [from,to] in {unit} around an event, such as [-1,3], and no "
+            "longer than the recording."
+        )
+    return float(edges[0]), float(edges[1])
+
+
+def relate(
+    result: Result, covariates: Mapping[str, Covariate], window: Window | None, seed: int
+) -> Relations:
+    require_whole("seed", seed, 0)
+    activity = observed_activity(result.recording, result.members, result.activity)
+    by_variable = {}
+    for name, covariate in covariates.items():
+        try:
+            by_variable[name] = relation(result.recording, activity, covariate, window, seed)
+        except EnsweepError as error:
+            raise EnsweepError(f"Cannot relate {name}: {error}") from None
+    return Relations.of(by_variable)
+
+
+def project(result: Result, other: Recording, seed: int) -> Projection:
+    require_whole("seed", seed, 0)
+    rng = np.random.default_rng(seed)
+    members = translated(result.members, rows_in(result.recording, other))
+    activity, thresholds = mean_z_scores(other, members, rng)
+    events, test = find_events(other, activity, thresholds), recurrence(other, members, rng)
+    counts, period = np.bincount(events["ensemble"], minlength=len(members)), frame_period(other)
+    observed = np.count_nonzero(~np.isnan(activity), axis=1) * (period or 1)
+    columns = {
+        "size": np.array([len(rows) for rows in result.members], np.int64),
+        "found": np.array([len(rows) for rows in members], np.int64),
+        "events": counts,
+        "rate": counts / np.where(observed > 0, observed, np.nan),
+        "threshold": thresholds,
+    }
+    table = pd.DataFrame(columns | vars(test)).rename_axis("ensemble")
+    if len(untested := np.flatnonzero(np.isnan(test.p_value))):
+        warnings.warn(
+            f"Cannot tell whether ensemble {listing(untested)} comes back: the test needs two members that "
+            "fire, and five such neurons outside the ensemble.",
+            EnsweepWarning,
+            stacklevel=3,
+        )
+    return Projection(table, activity, pd.DataFrame(events), "a second" if period else "a frame", other)

@@ -1,0 +1,91 @@
+"""The page of one fit, with a paragraph for the methods section of a paper."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ensweep.api.summary import ensemble_rows, outcome, remarks
+from ensweep.methods.registry import shipped_methods
+from ensweep.report import fit_page
+from ensweep.report.recording_figures import sorted_raster
+from ensweep.report.sketches import dots, flattened
+from ensweep.report.style import render
+from ensweep.report.templating import fill
+from ensweep.support.files import write_whole
+from ensweep.support.text import counted, shown
+
+if TYPE_CHECKING:
+    from ensweep.api.answers import Relations
+    from ensweep.api.result import Result
+
+_VALUES = {"binary": "a binary raster", "counts": "spike counts", "traces": "continuous traces"}
+_RELATING = (
+    "Each ensemble's activity was related to {names} by the share of its variance that each explains. "
+    "P-values come from circular shifts of the variable, piecewise where it is periodic, against the "
+    "linearly detrended activity, and are corrected over the ensembles by the step-down maximum statistic "
+    "(Westfall and Young 1993)."
+)
+_WESTFALL = "Westfall PH, Young SS (1993). Resampling-Based Multiple Testing. Wiley."
+
+
+def write_report(
+    path: Path, result: "Result", relations: "Relations | None", raster: bytes | None = None
+) -> None:
+    """`raster` is the sorted raster as PNG, where that has been drawn already."""
+    recording = result.recording
+    by_variable = {} if relations is None else relations.by_variable
+    heading, *rows = ensemble_rows(result)
+    counts = np.bincount(result.member_table["row"])
+    facts = {
+        "neurons": recording.n_neurons,
+        "frames": recording.n_frames,
+        "neurons in an ensemble": np.count_nonzero(counts),
+        "in more than one": np.count_nonzero(counts > 1),
+        "silent": np.count_nonzero(result.labels < 0),
+    }
+    paragraph, references = methods_paragraph(result, list(by_variable))
+    page = fill(
+        "fit.html",
+        outcome=outcome(result).capitalize(),
+        sampler=result.sampler,
+        facts={label: f"{count:,}" for label, count in facts.items() if count},
+        warnings=[*result.warnings, *getattr(recording, "doubts", ())],
+        reading=recording.description.split("; "),
+        remarks=remarks(result),
+        heading=heading,
+        rows=rows,
+        raster=raster or render(sorted_raster(recording, result), "png"),
+        cards=fit_page.cards(recording, result, by_variable),
+        variables=list(by_variable),
+        all_neurons=None if recording.positions is None else dots(flattened(recording.positions)),
+        chance=fit_page.chance_chart(result),
+        paragraph=paragraph,
+        references=references,
+    )
+    write_whole(path, page)
+
+
+def methods_paragraph(result: "Result", variables: list[str]) -> tuple[str, list[str]]:
+    """A user's own method is only named: reading a result never imports it."""
+    recording, method = result.recording, shipped_methods().get(result.sampler)
+    software, *libraries = (f"{name} {version}" for name, version in result.versions.items())
+    kind = _VALUES[recording.value_kind if method is None or method.reads_values else "binary"]
+    width = f" of {recording.frame_width:.4g} s" if recording.frame_width else ""
+    averaged = f", averaged over {counted(recording.n_averaged, 'trial')}" if recording.n_averaged else ""
+    settings = ", ".join(
+        f"{key.removeprefix('sampler.')} = {shown(value)}"
+        for key, value in result.config.items()
+        if key != "sampler" and value is not None and (key != "holdout" or value)
+    )
+    sentences = [
+        f"Neuronal ensembles were sought in {kind} of {counted(recording.n_neurons, 'neuron')} over "
+        f"{counted(recording.n_frames, 'frame')}{width}{averaged}, with the method {result.sampler} "
+        f"in {software}" + (f" ({', '.join(libraries)})." if libraries else "."),
+        *([method.description] if method else []),
+        *result.notes,
+        f"The settings were {settings}.",
+        *[_RELATING.format(names=", ".join(variables))] * bool(variables),
+    ]
+    references = [method.citation] if method and method.citation else []
+    return " ".join(sentences), references + [_WESTFALL] * bool(variables)

@@ -1,0 +1,70 @@
+"""`ensweep relate FIT VARIABLE ...`: what each ensemble follows."""
+
+import argparse
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ensweep.api.result import Result, load_result
+from ensweep.cli import outputs
+from ensweep.cli.keys import split_keys
+from ensweep.cli.parser import Parser
+from ensweep.data.options import parse_value
+from ensweep.data.recording import Recording
+from ensweep.support.checks import require_choice
+from ensweep.support.console import say
+
+if TYPE_CHECKING:
+    from ensweep.api.answers import Relations
+
+KEYS_HELP = """\
+A variable has a value a frame or a trial, or values with their times, or is a list of event times.
+
+keys:
+  window=[-1,3]    around events, in seconds; in frames if the recording has no times
+  kinds=KIND       category, number or events; for single variables, kinds=speed:number,lick:events
+  seed=0           decides the shifts
+  out=DIR          by default the fit's folder, whose report.html gains the tuning"""
+
+
+def main(argv: list[str]) -> int:
+    parser = Parser(
+        prog="ensweep relate",
+        description="Test what each ensemble follows: stimuli, events or behaviour.",
+        epilog=KEYS_HELP,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("fit", help="the folder of ensweep fit, or a saved result")
+    parser.add_argument("words", nargs="+", metavar="VARIABLE", help="FILE or FILE:VARIABLE; then any keys")
+    arguments = parser.parse_args(argv)
+    specs = [word for word in arguments.words if "=" not in word or Path(word.partition(":")[0]).is_file()]
+    keys = split_keys([word for word in arguments.words if word not in specs])
+    for key in keys:
+        require_choice("The key", key, ("window", "kinds", "seed", "out"))
+    result = load_result(arguments.fit)
+    question = prepared(specs, keys, result.recording)
+    folder = Path(keys["out"]).expanduser() if keys.get("out") else outputs.folder_of(arguments.fit)
+    outputs.prepare(folder)
+    relations = question(result)
+    say(*relations.summary().splitlines())
+    written = outputs.write_tables(folder, relations.tables())
+    outputs.announce(folder, written + outputs.write_pictures(folder, result, relations))
+    return 0
+
+
+def prepared(
+    specs: list[str], keys: Mapping[str, str], recording: Recording, own_file: str | None = None
+) -> Callable[[Result], "Relations"]:
+    """Reads and checks the variables at once, so that a mistake in them costs no fit."""
+    from ensweep.api import questions
+    from ensweep.data.covariates.gathering import gather
+
+    told = keys.get("kinds") or None
+    named = dict(each.rpartition(":")[::2] for each in told.split(",")) if told and ":" in told else None
+    return partial(
+        questions.relate,
+        covariates=gather(specs, recording, named or told, own_file),
+        window=questions.checked_window(parse_value(keys.get("window", "null")), recording),
+        seed=parse_value(keys.get("seed", "0")),
+    )

@@ -1,0 +1,134 @@
+"""Pictures of what ensembles follow, whether they come back, and where they lie."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ensweep.analysis.relation import Relation
+from ensweep.analysis.significance import LEVEL
+from ensweep.data.recording import Recording
+from ensweep.report.recording_figures import draw_courses, fixed_figure, named_rows, placed, time_axis
+from ensweep.report.sketches import colour_of, flattened
+from ensweep.report.style import BACKGROUND_GREY, DASHES, INK, MUTED, WIDTH, fit_text, house_style, new_figure
+from ensweep.support.errors import EnsweepError
+from ensweep.support.text import counted, level_text, p_text
+
+MOST_VARIABLES, MOST_LINES, MOST_TICKS = 8, 12, 16
+MOST_GREY_DOTS = 1000
+
+
+@house_style()
+def tuning_figure(relations: Mapping[str, Relation]) -> Figure:
+    """A row a variable: every ensemble's tuning, and the activity around its preferred events."""
+    names = list(relations)
+    shown = sorted(names, key=lambda name: relations[name].p_value.min(initial=1))[:MOST_VARIABLES]
+    figure = new_figure(3.0 * len(shown))
+    grid = figure.add_gridspec(len(shown), 2)
+    for row, name in enumerate(sorted(shown, key=names.index)):
+        each = relations[name]
+        panels = [_draw_tuning] * (len(each.levels) > 1) + [_draw_aligned] * bool(len(each.lags))
+        tuned = np.flatnonzero(each.p_value <= LEVEL)
+        named = np.sort(tuned[np.argsort(-each.effect_size[tuned], kind="stable")][:MOST_LINES])
+        for column, draw in enumerate(panels):
+            axes = figure.add_subplot(grid[row, column] if len(panels) > 1 else grid[row, :])
+            draw(axes, each, named, fit_text(name, 40))
+            if column == 0:
+                count = counted(len(each.p_value), "ensemble")
+                axes.set(
+                    title=f"{fit_text(name, 30)}: followed by {len(tuned)} of {count}", ylabel="Mean activity"
+                )
+        if len(named):
+            axes.legend(loc="upper left", bbox_to_anchor=(1, 1.05), fontsize=8, labelspacing=0.25)
+    if len(shown) < len(names):
+        figure.suptitle(f"The {len(shown)} of {len(names)} variables with the smallest p-values")
+    return figure
+
+
+def _draw_lines(
+    axes: Axes, x: np.ndarray, curves: np.ndarray, each: Relation, named: np.ndarray, marker: str
+) -> None:
+    others = np.delete(curves, named, axis=0)
+    axes.plot(x, others.T, color=BACKGROUND_GREY, linewidth=0.7, alpha=0.6)
+    for k in named:
+        label = f"Ensemble {k}, p {p_text(each.p_value[k])}"
+        axes.plot(x, curves[k], color=colour_of(k), marker=marker, linestyle=DASHES[k // 10 % 4], label=label)
+
+
+def _draw_tuning(axes: Axes, each: Relation, named: np.ndarray, name: str) -> None:
+    x = each.levels if each.kind == "number" else np.arange(len(each.levels))
+    _draw_lines(axes, x, each.tuning, each, named, "o")
+    if each.kind != "number":
+        ticks = x[:: math.ceil(len(x) / MOST_TICKS)]
+        labels = [fit_text(level_text(level), 16) for level in each.levels[ticks]]
+        slant = {"rotation": 35, "ha": "right"} if len(labels) * max(map(len, labels)) > 50 else {}
+        axes.set_xticks(ticks, labels, **slant)
+    axes.set_xlabel(name)
+
+
+def _draw_aligned(axes: Axes, each: Relation, named: np.ndarray, name: str) -> None:
+    _draw_lines(
+        axes, each.lags, each.aligned[np.arange(len(each.preferred)), each.preferred], each, named, ""
+    )
+    axes.axvline(0, color=MUTED, linewidth=0.6)
+    start = f"the onset of its preferred {name}" if len(each.levels) > 1 else name
+    axes.set_xlabel(f"Time from {start} ({each.lag_unit})")
+
+
+@house_style()
+def projection_figure(
+    recording: Recording,
+    activity: np.ndarray,
+    table: Mapping[str, np.ndarray],
+    events: Mapping[str, np.ndarray],
+) -> Figure:
+    count = len(activity)
+    height = min(1.6 + 0.3 * count, 7.0)
+    figure = fixed_figure(height)
+    if not count:
+        figure.text(0.5, 0.5, "There is no ensemble to show.", ha="center")
+        return figure
+    courses, test = placed(figure, 0.7, 0.5, 7.0, height - 0.8), placed(figure, 8.9, 0.5, 1.9, height - 0.8)
+    draw_courses(courses, recording, activity, max(0.1, round(table["threshold"].mean(), 1)), "Mean z-score")
+    start, stop, _ = time_axis(recording)
+    times = start + (events["frame"] + 0.5) * (stop - start) / recording.n_frames
+    courses.vlines(times, events["ensemble"] - 0.5, events["ensemble"] - 0.32, "#d55e00", linewidth=0.5)
+    courses.set(title="Activity, with events marked", xlim=(start, stop), ylim=(count - 0.5, -0.5))
+    rows, is_back = np.arange(count), table["p_value"] <= LEVEL
+    test.scatter(table["chance_coactivity"], rows, marker="|", color=MUTED)
+    test.scatter(
+        table["coactivity"], rows, 20, np.where(is_back, INK, "white"), edgecolors=INK, linewidths=0.8
+    )
+    test.set(title=f"● p ≤ {LEVEL}   | chance", xlabel="Members' correlation")
+    test.set(ylim=courses.get_ylim(), yticks=named_rows(count))
+    return figure
+
+
+@house_style()
+def map_figure(recording: Recording, members: list[np.ndarray]) -> Figure:
+    """A small map an ensemble, all in one pair of axes, since a hundred axes would take many seconds."""
+    if recording.positions is None:
+        raise EnsweepError(
+            "The recording has no positions; give them with data.positions, or positions= in load."
+        )
+    points = flattened(recording.positions)
+    n_columns = min(max(len(members), 3), max(5, math.ceil(math.sqrt(len(members)))))
+    n_rows = max(1, math.ceil(len(members) / n_columns))
+    pitch = 0.2 + max(np.nanmax(points[:, 1], initial=0), 0.2)
+    figure = fixed_figure(WIDTH * n_rows * pitch / (1.12 * n_columns) + 0.1)
+    axes = figure.add_axes(
+        (0, 0, 1, 1), xlim=(-0.06, 1.12 * n_columns - 0.06), ylim=(-n_rows * pitch - 0.04, 0)
+    )
+    axes.set_axis_off()
+    grey, dot = points[:: math.ceil(len(points) / MOST_GREY_DOTS)], 18 / n_columns
+    for k, rows in enumerate(members or [np.empty(0, np.int64)]):
+        corner = np.array([1.12 * (k % n_columns), -pitch * (1 + k // n_columns)])
+        axes.plot(*(grey + corner).T, "o", color="#d5d8dc", markersize=0.7 * dot, markeredgewidth=0)
+        axes.plot(
+            *(points[rows] + corner).T, "o", color=colour_of(k), markersize=1.2 * dot, markeredgewidth=0
+        )
+        name = f"Ensemble {k}" if members else "All neurons"
+        axes.text(corner[0], corner[1] + pitch - 0.15, name, fontsize=min(10, 80 / n_columns))
+    return figure
