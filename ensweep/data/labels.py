@@ -8,11 +8,9 @@ from typing import Any
 import numpy as np
 
 from ensweep.data.blocks import is_sparse
-from ensweep.data.neuron_tables import places_of
+from ensweep.data.neuron_tables import open_table, places_of
 from ensweep.data.readers import names
-from ensweep.data.readers.cells import read_lines
 from ensweep.data.readers.contents import Contents
-from ensweep.data.readers.files import open_binary
 from ensweep.data.readers.label_text import as_numbers_or_names, parse_labels
 from ensweep.data.recording import Recording, plain_ids
 from ensweep.data.sources import AmbiguousInput, is_binary, is_whole, listing
@@ -29,11 +27,11 @@ class Truth:
 
 
 def read_truth(path: Path, variable: str | None = None) -> Truth:
-    contents = open_binary(path)
-    if contents is None and variable is not None:
-        raise EnsweepError(f"text has no variables: remove :{variable} from data.labels")
+    table = open_table(path, variable, "labels")
     return (
-        truth_in(contents, variable) if contents else Truth(*parse_labels(read_lines(path)), from_text=True)
+        truth_in(table, variable)
+        if isinstance(table, Contents)
+        else Truth(*parse_labels(table), from_text=True)
     )
 
 

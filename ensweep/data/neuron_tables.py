@@ -1,11 +1,31 @@
-"""Matches the rows of a user's table, such as labels or positions, to the neurons of a recording."""
+"""Opens a user's table of labels or positions, and matches its rows to the neurons of a recording."""
 
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 
-from ensweep.data.sources import listing
+from ensweep.data.options import FileOptions
+from ensweep.data.readers.cells import Lines, read_lines
+from ensweep.data.readers.contents import Contents
+from ensweep.data.readers.files import open_binary
+from ensweep.data.readers.workbook import Workbook, sheet_lines
+from ensweep.data.sources import AmbiguousInput, listing
 from ensweep.support.errors import EnsweepError
+
+
+def open_table(path: Path, variable: str | None, key: str) -> Contents | Lines:
+    """A file's variables, or the lines of a text file or of a workbook's sheet."""
+    is_workbook = path.suffix.lower() in (".xlsx", ".xlsm")
+    contents = Workbook(path, FileOptions()) if is_workbook else open_binary(path)
+    if contents is None and variable is not None:
+        raise EnsweepError(f"text has no variables: remove :{variable} from data.{key}")
+    if not isinstance(contents, Workbook):
+        return contents or read_lines(path)
+    sheet = variable or (next(iter(contents.variables)) if len(contents.variables) == 1 else None)
+    if sheet is None or sheet not in contents.variables:
+        raise AmbiguousInput(f"set data.{key} to FILE:SHEET, with one of {listing(contents.variables)}")
+    return sheet_lines(path, sheet)
 
 
 def places_of(listed: np.ndarray, ids: np.ndarray, kept: np.ndarray, what: str, filler: str) -> np.ndarray:

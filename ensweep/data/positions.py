@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ensweep.data.neuron_tables import places_of
+from ensweep.data.neuron_tables import open_table, places_of
 from ensweep.data.readers import names
-from ensweep.data.readers.cells import number, read_lines
+from ensweep.data.readers.cells import number
 from ensweep.data.readers.contents import Contents
-from ensweep.data.readers.files import open_binary
 from ensweep.data.readers.label_text import as_numbers_or_names
 from ensweep.data.recording import plain_ids
 from ensweep.data.sources import AmbiguousInput, listing
@@ -43,12 +42,9 @@ class Places:
 
 
 def read_places(path: Path, variable: str | None = None) -> Places:
-    contents = open_binary(path)
-    if contents:
-        return places_in(contents, variable)
-    if variable is not None:
-        raise EnsweepError(f"text has no variables: remove :{variable} from data.positions")
-    lines = read_lines(path)
+    lines = open_table(path, variable, "positions")
+    if isinstance(lines, Contents):
+        return places_in(lines, variable)
     rows = [lines.cells(row) for row in range(len(lines.texts))]
     for line, cells in zip(lines.numbers, rows, strict=True):
         if len(cells) != len(rows[0]):

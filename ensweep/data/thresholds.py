@@ -15,11 +15,13 @@ DEFAULT_LEVELS = {"threshold": 0.0, "zscore": 2.0, "quantile": 0.9, "kurtosis": 
 class Rule:
     method: str
     level: float
+    gaps_are_zero: bool = False
 
     def thresholds(self, values: np.ndarray) -> np.ndarray:
         if self.method == "threshold":
             return np.full(len(values), self.level)
         values = values.astype(np.float64, copy=False)
+        values = np.nan_to_num(values) if self.gaps_are_zero else values
         if self.method == "kurtosis":
             return self.level * _kurtosis_thresholds(values)
         has_gaps = np.isnan(values).any()

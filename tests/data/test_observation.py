@@ -122,6 +122,17 @@ def test_missing_values_are_unobserved_whether_or_not_they_count_as_inactive():
     assert same(values_of(rec), [[1, 0, np.nan, np.nan], raster[1]])
 
 
+def test_an_unobserved_frame_moves_no_threshold_but_an_inactive_one_counts_as_zero():
+    counts = np.random.default_rng(0).poisson(2, (3, 60))
+    gappy = np.where(np.arange(60) < 40, counts, np.nan)
+    for binarize in ("zscore", "kurtosis"):
+        keys = {"binarize": binarize, "frame_rate": 1, "bin_width": 2}
+        for missing, plain in (("unobserved", counts[:, :40]), ("inactive", np.nan_to_num(gappy))):
+            assert np.allclose(
+                load(gappy, missing=missing, **keys).thresholds, load(plain, **keys).thresholds
+            )
+
+
 def test_implausible_rates_ask_for_the_unit_and_either_answer_works():
     rng = np.random.default_rng(0)
     seconds = [np.sort(rng.uniform(0, 3, 15 + unit)) for unit in range(6)]

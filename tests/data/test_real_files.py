@@ -60,3 +60,12 @@ def test_inspect_says_how_a_file_is_read(tmp_path, capsys):
     assert f"6 neurons × 70 frames, density {random_raster(0).mean():.3g}" in shown and "0 to 6.9 s" in shown
     with pytest.raises(EnsweepError, match="no such file"):
         inspect([str(tmp_path / "absent.npy")])
+
+
+def test_gratings_with_the_centres_of_its_rois(shared_data):
+    folder = shared_data / "gratings"
+    rois = folder / "visual_cortex_rois.mat"
+    recording = load(folder / "visual_cortex_data.mat", transpose=True, positions=rois)
+    with h5py.File(rois) as file:
+        last = [file[file["rois"][axis][-1, 0]][()].mean() for axis in ("xpix", "ypix")]
+    assert recording.positions.shape == (218, 2) and np.allclose(recording.positions[-1], last)

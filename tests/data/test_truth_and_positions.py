@@ -149,3 +149,13 @@ def test_inspect_tells_of_overlap_positions_and_planting(tmp_path, capsys):
     assert "of 4, 2 neurons; 1 in none; 1 in several" in shown and "positions of 6 neurons" in shown
     inspect([f"{tmp_path}/counts.npy", "data.surrogate=shift", "data.plant=1", "data.plant_size=3"])
     assert "true ensembles of 3 neurons" in capsys.readouterr().out
+
+
+def test_truth_and_positions_on_the_sheets_of_a_workbook(tmp_path):
+    with pd.ExcelWriter(tmp_path / "cells.xlsx") as book:
+        pd.DataFrame(MEMBERS).to_excel(book, sheet_name="truth", header=False, index=False)
+        pd.DataFrame(XY, index=IDS, columns=["x", "y"])[::-1].to_excel(book, sheet_name="map")
+    rec = load(NAMED, labels=f"{tmp_path}/cells.xlsx:truth", positions=f"{tmp_path}/cells.xlsx:map")
+    assert [rows.tolist() for rows in rec.members] == MEMBERS and np.array_equal(rec.positions, XY)
+    with pytest.raises(EnsweepError, match="FILE:SHEET, with one of truth, map"):
+        load(NAMED, labels=tmp_path / "cells.xlsx")

@@ -13,7 +13,7 @@ from ensweep.data.preprocessing.binarizing import binarize, choose_rule, value_k
 from ensweep.data.preprocessing.frames import Frames, resample_frames
 from ensweep.data.preprocessing.timeline import Timeline, lie_within
 from ensweep.data.preprocessing.trial_arrays import trial_frames
-from ensweep.data.readers.tables import is_axis
+from ensweep.data.readers.table_axes import is_axis
 from ensweep.data.recording import MAX_KEPT_RATES, Recording, above_zero
 from ensweep.data.sources import AmbiguousInput, Matrix, Remarks, is_binary, is_whole
 from ensweep.data.thresholds import ANY_SPIKE, Z_SCORE, Rule
@@ -129,6 +129,10 @@ def binarize_matrix(
     is_large = n_neurons * oriented.n_frames > MAX_KEPT_RATES
     if is_large and survey.whole and rule == ANY_SPIKE and frames.weights is None:
         return replace(above_zero(survey.above_zero, values, kind), observed=survey.observed), timeline
+    # Where values are added up, as in a bin of counts or in the kurtosis, an inactive one adds nothing.
+    is_summed = are_counts and frames.weights is not None and not timeline.averaged
+    if options.missing == "inactive" and (is_summed or rule.method == "kurtosis"):
+        rule = replace(rule, gaps_are_zero=True)
     return binarize(values, rule, kind, timeline.touching(matrix.invalid_times)), timeline
 
 
