@@ -34,7 +34,7 @@ def test_a_checkpoint_in_any_phase_resumes_the_same_chain(sampler):
     run, slices = start(sampler, holdout=0.2, threads=3), 0
     while not run.advance(0):
         slices += 1
-        if slices % 7 == 1:
+        if slices <= 10 or slices % 7 == 1:
             checkpoint = read_archive(pack_archive({}, run.checkpoint()))[1]
             run = start(sampler, holdout=0.2, threads=1 + slices % 4, checkpoint=checkpoint)
     assert slices > 10

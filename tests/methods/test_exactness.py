@@ -7,8 +7,9 @@ import pytest
 
 from ensweep.methods.mcmc.kernels import evidence
 from ensweep.methods.mcmc.kernels.evidence import log_joint
+from ensweep.methods.mcmc.kernels.screening import new_screen
 from ensweep.methods.mcmc.kernels.state import TRACE
-from ensweep.methods.mcmc.kernels.trace import StopRule
+from ensweep.methods.mcmc.kernels.trace import NO_FILM, StopRule
 from ensweep.methods.sequential import SequentialMethod
 from ensweep.methods.sequential.kernels import sequential_step as sequential
 from ensweep.methods.sequential.sequential_sampler import Sequential
@@ -70,7 +71,8 @@ def test_sequential_without_a_term_of_its_ratio_is_caught():
     damaged = rebuilt(evidence, "log_fit(posterior, there) - log_fit(rest, here)", "-log_fit(rest, here)")
     run = rebuilt(sequential, accepts_move=damaged.accepts_move).run_sequential
     order, rows = np.zeros(5, np.int64), np.zeros(THINNING, TRACE)
-    assert worst_error(lambda *chain: run(*chain, order, False, StopRule(-1, 1), rows)) > 2 * TOLERANCE
+    rest = order, False, StopRule(-1, 1), rows, NO_FILM
+    assert worst_error(lambda *chain: run(*chain, new_screen(*chain), *rest)) > 2 * TOLERANCE
 
 
 def moves_alone(move):

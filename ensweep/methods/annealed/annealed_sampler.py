@@ -8,6 +8,7 @@ from ensweep.methods.annealed.kernels.birth import new_scratch
 from ensweep.methods.annealed.schedules import schedule
 from ensweep.methods.mcmc.kernels.activity import scatter_omega
 from ensweep.methods.mcmc.kernels.state import Model, State, with_room
+from ensweep.methods.mcmc.kernels.trace import NO_FILM, Film
 from ensweep.methods.mcmc.sampler import state_with_labels, uniform_labels
 from ensweep.methods.mcmc.stopping import stop_rule
 
@@ -29,10 +30,14 @@ class Annealed:
         scatter_omega(state)
         return with_room(model, state, 2 * len(state.labels)) if self._rules.several_newborns else state
 
-    def run(self, model: Model, state: State, first_step: int, trace: np.ndarray) -> int:
+    def run(
+        self, model: Model, state: State, first_step: int, trace: np.ndarray, film: Film = NO_FILM
+    ) -> int:
         settings, n_neurons = self.settings, len(state.labels)
         steps = first_step + np.arange(len(trace))
         trace["q"], trace["epsilon"] = schedule(
             settings.schedule, settings.q_alpha0 * n_neurons, settings.tau, steps
         )
-        return run_annealed(model, state, new_scratch(state), self._rules, stop_rule(settings), trace)
+        return run_annealed(
+            model, state, new_scratch(model, state), self._rules, stop_rule(settings), trace, film
+        )

@@ -7,7 +7,8 @@ import numpy as np
 from ensweep.methods.mcmc.kernels.groups import recount
 from ensweep.methods.mcmc.kernels.random import new_generator
 from ensweep.methods.mcmc.kernels.state import TRACE, Model, State, new_state, with_room
-from ensweep.methods.mcmc.sampler import Sampler
+from ensweep.methods.mcmc.kernels.trace import Film
+from ensweep.methods.mcmc.sampler import FilmingSampler, Sampler
 from ensweep.methods.mcmc.snapshots import Snapshots
 from ensweep.support.nesting import Arrays, nest, unnest
 
@@ -48,17 +49,23 @@ class Chain:
 
     def run_slice(self, last_step: int) -> None:
         """Take at least one step, and none past that one."""
-        count = min(last_step - self.step, self._slice_steps, self.snapshots.steps_until_next(self.step))
+        count = min(last_step - self.step, self._slice_steps)
         if self.step + count > len(self._rows):
             self._rows = np.concatenate([self._rows, np.zeros(len(self._rows) + count, TRACE)])
         self.state = with_room(self.model, self.state, int(self.state.tally["live"][0]))
         rows = self._rows[self.step : self.step + count]
-        taken = self.sampler.run(self.model, self.state, self.step + 1, rows)
+        taken = self._run(rows)
         seconds = rows["wall_seconds"]
         self._slice_steps = min(int(SLICE_SECONDS / max(seconds[taken - 1], 1e-6)) + 1, 4 * self._slice_steps)
         seconds[0] += self._start_seconds if self.step == 0 else 0.0
         self.step += taken
-        self.snapshots.offer(self.step, self.state.labels)
+
+    def _run(self, rows: np.ndarray) -> int:
+        """As far as the next snapshot at most."""
+        rows = rows[: self.snapshots.steps_until_next(self.step)]
+        taken = self.sampler.run(self.model, self.state, self.step + 1, rows)
+        self.snapshots.offer(self.step + taken, self.state.labels)
+        return taken
 
     def to_arrays(self) -> Arrays:
         if self.step == 0:
@@ -80,3 +87,17 @@ class Chain:
         recount(self.model, self.state)
         self.snapshots.restore(unnest("snapshots", arrays))
         self._rows, self.step = arrays["trace"].copy(), len(arrays["trace"])
+
+
+class FilmedChain(Chain):
+    """Its kernel takes the snapshots. Returning to Python for each would cost as much as two quick steps."""
+
+    sampler: FilmingSampler
+
+    def _run(self, rows: np.ndarray) -> int:
+        first, stride = self.snapshots.steps_until_next(self.step) - 1, self.snapshots.stride
+        shots = np.empty((len(range(first, len(rows), stride)), len(self.state.labels)), np.int32)
+        taken = self.sampler.run(self.model, self.state, self.step + 1, rows, Film(shots, first, stride))
+        for row, labels in zip(range(first, taken, stride), shots, strict=False):
+            self.snapshots.offer(self.step + row + 1, labels)
+        return taken

@@ -6,6 +6,7 @@ import numpy as np
 
 from ensweep.methods.mcmc.kernels.groups import assign
 from ensweep.methods.mcmc.kernels.state import SPARE_SLOTS, Hyper, Model, State, new_state
+from ensweep.methods.mcmc.kernels.trace import Film
 from ensweep.methods.mcmc.priors import Prior
 
 
@@ -17,6 +18,12 @@ class Sampler(Protocol):
     def run(self, model: Model, state: State, first_step: int, trace: np.ndarray) -> int:
         """Take at least one step and at most one for each row of the trace, and say how many."""
         ...
+
+
+class FilmingSampler(Sampler, Protocol):
+    def run(
+        self, model: Model, state: State, first_step: int, trace: np.ndarray, film: Film = ...
+    ) -> int: ...
 
 
 def hyperparameters(prior: Prior) -> Hyper:

@@ -9,7 +9,7 @@ from scipy.special import betaincinv
 from ensweep.data.packing import unpack_rows
 from ensweep.data.recording import Recording
 from ensweep.methods.inference import Inference
-from ensweep.methods.mcmc.chain import Chain
+from ensweep.methods.mcmc.chain import FilmedChain
 from ensweep.methods.mcmc.findings import (
     INTERVAL,
     Findings,
@@ -20,18 +20,18 @@ from ensweep.methods.mcmc.findings import (
 )
 from ensweep.methods.mcmc.kernels.state import Model
 from ensweep.methods.mcmc.model_method import SingleChainMethod
-from ensweep.methods.mcmc.sampler import Sampler
+from ensweep.methods.mcmc.sampler import FilmingSampler
 from ensweep.methods.mcmc.snapshots import Snapshots
 from ensweep.methods.mcmc.stopping import has_stopped
 from ensweep.support.nesting import Arrays
 
 
 class SingleChain:
-    def __init__(self, model: Model, sampler: Sampler, settings: SingleChainMethod, seed: int) -> None:
+    def __init__(self, model: Model, sampler: FilmingSampler, settings: SingleChainMethod, seed: int) -> None:
         self._settings = settings
         may_stop = settings.stop_moved is not None
         stride = 1 if may_stop else math.ceil(settings.steps / max(settings.snapshots - 1, 1))
-        self._chain = Chain(model, sampler, seed, 0, Snapshots(settings.snapshots, stride))
+        self._chain = FilmedChain(model, sampler, seed, 0, Snapshots(settings.snapshots, stride))
 
     @property
     def progress(self) -> float:

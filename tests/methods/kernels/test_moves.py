@@ -12,7 +12,7 @@ from ensweep.methods.annealed.annealed_sampler import Annealed
 from ensweep.methods.annealed.kernels import annealed_step as annealed
 from ensweep.methods.annealed.kernels import birth
 from ensweep.methods.annealed.schedules import schedule
-from ensweep.methods.mcmc.kernels import evidence, random
+from ensweep.methods.mcmc.kernels import evidence, random, screening
 from ensweep.methods.mcmc.kernels.activity import update_activity
 from ensweep.methods.mcmc.kernels.groups import open_group, recount
 from ensweep.methods.mcmc.kernels.state import TRACE
@@ -25,9 +25,9 @@ def accepts(model, state, neuron, target, draw):
     return evidence.accepts_move(model, state, neuron, target, draw)
 
 
-def settled_scene(seed):
+def settled_scene(seed, n_neurons=18):
     """Here the bounds do most of the refusing."""
-    recording = simulate(18, 150, 3, p=0.3, lambda0=0.05, seed=seed)
+    recording = simulate(n_neurons, 150, 3, p=0.3, lambda0=0.05, seed=seed)
     scene = scene_of(recording.raster, recording.labels)
     scene.state.omega[:3] = pack_rows(recording.activity)
     recount(scene.model, scene.state)
@@ -46,6 +46,25 @@ def test_bounds_never_change_a_decision(make, seed):
 
 
 @compiled
+def ceiling(model, state, screen, neuron, target):
+    screening.refresh(model, state, screen, state.labels[neuron])
+    screening.refresh(model, state, screen, target)
+    return screening.log_ceiling(model, state, screen, neuron, state.labels[neuron], target)
+
+
+def test_the_screen_lies_above_every_ratio_and_low_enough_to_refuse_most_wrong_moves():
+    for scene in [*map(random_scene, range(8)), settled_scene(0, n_neurons=60)]:
+        raster, _, model, state = scene
+        screen, ceilings = screening.new_screen(model, state), []
+        for neuron, home in enumerate(state.labels):
+            for target in set(state.labels) - {home}:
+                ceilings.append(ceiling(model, state, screen, neuron, target))
+                ratio = plain.log_move_ratio(raster, state.labels, omega_of(scene), PRIOR, neuron, target)
+                assert ceilings[-1] >= ratio + 2
+    assert np.quantile(ceilings, 0.8) < -3
+
+
+@compiled
 def birth_ratio(model, state, scratch, on_frames, on_spikes, on_before, q):
     slot = open_group(model, state)
     state.groups[slot].on_frames = on_frames
@@ -57,7 +76,7 @@ def test_the_birth_ratio_is_the_paper_s(seed):
     raster, _, model, state = scene = random_scene(seed)
     rng = np.random.default_rng(seed)
     founders, omega = rng.random(len(raster)) < rng.uniform(0.3, 0.9), rng.random(model.n_frames) < 0.4
-    scratch = birth.new_scratch(state)
+    scratch = birth.new_scratch(model, state)
     scratch.targets[founders], scratch.leaving[:] = birth.NEW, 1
     expected = plain.log_birth_ratio(raster, state.labels, omega_of(scene), PRIOR, founders, omega, 2, 7.5)
     found = birth_ratio(model, state, scratch, omega.sum(), raster[founders][:, omega].sum(), 2, 7.5)
@@ -65,9 +84,10 @@ def test_the_birth_ratio_is_the_paper_s(seed):
 
 
 @compiled
-def choose_often(model, state, neuron, q, uniformly, chosen):
+def choose_often(model, state, screen, neuron, q, uniformly, chosen):
+    annealed._refresh_screen(model, state, screen, q, uniformly)
     for index in range(len(chosen)):
-        chosen[index] = annealed._choose_target(model, state, neuron, q, uniformly)
+        chosen[index] = annealed._choose_target(model, state, screen, neuron, q, uniformly)
 
 
 @pytest.mark.parametrize("uniformly", [False, True])
@@ -77,7 +97,15 @@ def test_an_annealed_neuron_moves_as_often_as_the_rule_says(neuron, uniformly):
     raster, _, model, state = scene = scene_of([[1, 0, 0], [1, 1, 0], [0, 1, 0]] * 2, labels)
     state.omega[:3] = pack_rows([[1, 0, 0], [0, 1, 0], [1, 1, 0]])
     recount(model, state)
-    choose_often(model, state, neuron, q, uniformly, chosen := np.zeros(draws, np.int64))
+    choose_often(
+        model,
+        state,
+        screening.new_screen(model, state),
+        neuron,
+        q,
+        uniformly,
+        chosen := np.zeros(draws, np.int64),
+    )
     sizes = np.bincount(np.delete(labels, neuron), minlength=3)
     rest, expected = sizes[labels[neuron]], {birth.NEW: q / (q + 5)}
     for target in {0, 1, 2} - {labels[neuron]}:

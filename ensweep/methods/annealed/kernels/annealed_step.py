@@ -27,8 +27,16 @@ from ensweep.methods.mcmc.kernels.groups import (
 )
 from ensweep.methods.mcmc.kernels.jit import inline, kernel, routine
 from ensweep.methods.mcmc.kernels.random import below, other_than, uniform
+from ensweep.methods.mcmc.kernels.screening import Screen, is_hopeless, log_ceiling, refresh
 from ensweep.methods.mcmc.kernels.state import Model, State
-from ensweep.methods.mcmc.kernels.trace import StopRule, begin_step, end_step, must_return
+from ensweep.methods.mcmc.kernels.trace import (
+    Film,
+    StopRule,
+    begin_step,
+    end_step,
+    must_return,
+    take_snapshot,
+)
 
 
 class Rules(NamedTuple):
@@ -40,18 +48,44 @@ class Rules(NamedTuple):
     forget: bool
 
 
-@inline
-def _settle_move(model: Model, state: State, neuron: int, target: int, q: float, uniformly: bool) -> int:
-    """The existing group that was proposed, if the move is accepted, or else the neuron's own."""
-    others, home = len(state.labels) - 1, state.labels[neuron]
-    if target == home:
-        return home
-    old, new = state.groups[home], state.groups[target]
+@routine
+def _refresh_screen(model: Model, state: State, screen: Screen, q: float, uniformly: bool) -> None:
+    """The planes take in the ratio's other factors too, each of which depends on one group only."""
+    others = len(state.labels) - 1
+    for place in range(live_count(state)):
+        slot = state.slots[place]
+        group = state.groups[slot]
+        refresh(model, state, screen, slot)
+        back, forth = (1, 1) if uniformly else (reverse_weight(group.members), group.members)
+        screen.joining[slot].constant += math.log(
+            (group.a_n + group.members) * (others + q) / (others * forth)
+        )
+        screen.staying[slot].constant += math.log((group.a_n + (group.members - 1)) / back)
+
+
+@routine
+def _accepts(
+    model: Model, state: State, neuron: int, target: int, q: float, uniformly: bool, draw: float
+) -> bool:
+    others, old, new = len(state.labels) - 1, state.groups[state.labels[neuron]], state.groups[target]
     sizes = (new.a_n + new.members) / (old.a_n + (old.members - 1))
     back, forth = (1, 1) if uniformly else (reverse_weight(old.members), new.members)
     proposals = back * (others + q) / (others * forth)
-    accepted = accepts_move(model, state, neuron, target, uniform(state.rng) / (sizes * proposals))
-    return target if accepted else home
+    return accepts_move(model, state, neuron, target, draw / (sizes * proposals))
+
+
+@inline
+def _settle_move(
+    model: Model, state: State, screen: Screen, neuron: int, target: int, q: float, uniformly: bool
+) -> int:
+    """The existing group that was proposed, if the move is accepted, or else the neuron's own."""
+    home = state.labels[neuron]
+    if target == home:
+        return home
+    draw = uniform(state.rng)
+    if is_hopeless(log_ceiling(model, state, screen, neuron, home, target), draw):
+        return home
+    return target if _accepts(model, state, neuron, target, q, uniformly, draw) else home
 
 
 @inline
@@ -66,10 +100,10 @@ def _propose(state: State, labels: np.ndarray, neuron: int, q: float, uniformly:
 
 
 @inline
-def _choose_target(model: Model, state: State, neuron: int, q: float, uniformly: bool) -> int:
+def _choose_target(model: Model, state: State, screen: Screen, neuron: int, q: float, uniformly: bool) -> int:
     """NEW, or the group in which the neuron ends this step."""
     target = _propose(state, state.labels, neuron, q, uniformly)
-    return NEW if target == NEW else _settle_move(model, state, neuron, target, q, uniformly)
+    return NEW if target == NEW else _settle_move(model, state, screen, neuron, target, q, uniformly)
 
 
 @routine
@@ -97,7 +131,7 @@ def _settle_birth(model: Model, state: State, scratch: Scratch, rules: Rules, sl
 def _choose_with_one_newborn(model: Model, state: State, scratch: Scratch, rules: Rules, q: float) -> None:
     any_founder = False
     for neuron in range(len(scratch.targets)):
-        scratch.targets[neuron] = _choose_target(model, state, neuron, q, rules.uniformly)
+        scratch.targets[neuron] = _choose_target(model, state, scratch.screen, neuron, q, rules.uniformly)
         any_founder |= scratch.targets[neuron] == NEW
     if any_founder:
         _settle_birth(model, state, scratch, rules, open_group(model, state), q)
@@ -115,7 +149,7 @@ def _choose_with_several_newborns(
         target = _propose(state, drawn, neuron, q, rules.uniformly)
         drawn[neuron] = open_group(model, state) if target == NEW else target
         if state.groups[drawn[neuron]].place < existing:
-            targets[neuron] = _settle_move(model, state, neuron, target, q, rules.uniformly)
+            targets[neuron] = _settle_move(model, state, scratch.screen, neuron, target, q, rules.uniformly)
     for place in range(existing, live_count(state)):
         for neuron in range(len(drawn)):
             if drawn[neuron] == state.slots[place]:
@@ -143,6 +177,7 @@ def _learn(model: Model, state: State, epsilon: float, forget: bool) -> None:
 def _step(model: Model, state: State, scratch: Scratch, rules: Rules, q: float, epsilon: float) -> None:
     update_activity(model, state, rules.collapsed)
     if len(state.labels) > 1:
+        _refresh_screen(model, state, scratch.screen, q, rules.uniformly)
         if rules.several_newborns:
             _choose_with_several_newborns(model, state, scratch, rules, q)
         else:
@@ -157,13 +192,14 @@ def _step(model: Model, state: State, scratch: Scratch, rules: Rules, q: float, 
 
 @kernel
 def run_annealed(
-    model: Model, state: State, scratch: Scratch, rules: Rules, rule: StopRule, trace: np.ndarray
+    model: Model, state: State, scratch: Scratch, rules: Rules, rule: StopRule, trace: np.ndarray, film: Film
 ) -> int:
     """A step for each row of the trace, which holds its q and ε, or fewer. Returns how many."""
     for row in range(len(trace)):
         began = begin_step(state)
         _step(model, state, scratch, rules, trace[row].q, trace[row].epsilon)
         end_step(model, state, trace[row], began)
+        take_snapshot(state, film, row)
         if must_return(state, rule):
             return row + 1
     return len(trace)

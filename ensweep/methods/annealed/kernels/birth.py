@@ -17,6 +17,7 @@ from ensweep.methods.mcmc.kernels.evidence import (
 from ensweep.methods.mcmc.kernels.groups import live_count
 from ensweep.methods.mcmc.kernels.jit import inline, routine
 from ensweep.methods.mcmc.kernels.random import random_word
+from ensweep.methods.mcmc.kernels.screening import Screen, new_screen
 from ensweep.methods.mcmc.kernels.state import Model, State
 
 NEW = -1
@@ -28,11 +29,12 @@ class Scratch(NamedTuple):
     drawn: np.ndarray
     # By slot: the members, spikes and on-spikes that would leave for the new group.
     leaving: np.ndarray
+    screen: Screen
 
 
-def new_scratch(state: State) -> Scratch:
+def new_scratch(model: Model, state: State) -> Scratch:
     targets, drawn = np.zeros((2, len(state.labels)), np.int64)
-    return Scratch(targets, drawn, np.zeros((len(state.slots), 3), np.int64))
+    return Scratch(targets, drawn, np.zeros((len(state.slots), 3), np.int64), new_screen(model, state))
 
 
 @inline

@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ensweep.methods.mcmc.kernels.clock import nanoseconds
 from ensweep.methods.mcmc.kernels.evidence import log_joint
 from ensweep.methods.mcmc.kernels.groups import live_count, needs_room
@@ -14,6 +16,25 @@ class StopRule(NamedTuple):
 
     moved: int
     patience: int
+
+
+class Film(NamedTuple):
+    """Takes the labels after every `stride`-th step of a call, from the one in row `first` of its trace."""
+
+    labels: np.ndarray
+    first: int
+    stride: int
+
+
+NO_FILM = Film(np.empty((0, 0), np.int32), 0, 1)
+
+
+@inline
+def take_snapshot(state: State, film: Film, row: int) -> None:
+    shot, late = divmod(row - film.first, film.stride)
+    if late == 0 and 0 <= shot < len(film.labels):
+        for neuron in range(len(state.labels)):
+            film.labels[shot, neuron] = state.labels[neuron]
 
 
 @kernel
