@@ -77,7 +77,7 @@ def add_calcium(nwb, series, rate=10.0, iscell=None):
     """`series` maps names to ROIs × frames."""
     from pynwb import ophys
 
-    channel = ophys.OpticalChannel("green", "green", 500.0)
+    channel = ophys.OpticalChannel(name="green", description="green", emission_lambda=500.0)
     plane = nwb.create_imaging_plane(
         name="plane",
         optical_channel=channel,

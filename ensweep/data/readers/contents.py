@@ -1,76 +1,17 @@
 """The variables of a file, and the choice of the one that is the recording."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
-import numpy as np
-
-from ensweep.data.blocks import is_sparse
-from ensweep.data.limits import MAX_SPIKES, check_size
-from ensweep.data.readers import names
+from ensweep.data.readers import companions, families, names, pairs
 from ensweep.data.readers.objects import as_source
-from ensweep.data.sources import AmbiguousInput, Matrix, Source, Spikes, listing
+from ensweep.data.readers.trains import side_by_side
+from ensweep.data.readers.variables import Standing, Variable, last_part, natural_order, parent_of, siblings
+from ensweep.data.sources import AmbiguousInput, Source, listing
 from ensweep.support.errors import EnsweepError
-
-
-@dataclass
-class Variable:
-    summary: str
-    read: Callable[[], Any] | None = None
-    """Gives an array, a list of arrays or a Source. None for what holds no numbers."""
-    shape: tuple[int, ...] | None = None
-    """For arrays only."""
-    is_text: bool = False
-    may_hide_data: bool = False
-    """It cannot be read, but might be the recording."""
-
-    @classmethod
-    def of_array(
-        cls, shape: tuple[int, ...], dtype: Any, read: Callable[[], Any], form: str = ""
-    ) -> "Variable":
-        dtype = np.dtype(dtype)
-        size = " × ".join(map(str, shape)) or "1"
-        if dtype.names:
-            return cls(f"{size} records of {listing(dtype.names)}", read)
-        if dtype.kind in "US":
-            return cls(f"{size} text", read, shape, is_text=True) if len(shape) == 1 else cls("text")
-        if dtype.kind not in "biuf":
-            return cls(f"{size} {dtype.name}, not read")
-        return cls(f"{size} {form}{dtype.name}", read, tuple(shape))
-
-    @classmethod
-    def holding(cls, value: Any) -> "Variable":
-        if isinstance(value, list):
-            return cls(f"{len(value)} lists of {sum(map(len, value))} numbers in all", lambda: value)
-        return cls.of_array(value.shape, value.dtype, lambda: value, "sparse " if is_sparse(value) else "")
-
-    @property
-    def n_dimensions(self) -> int:
-        """Those longer than 1. Lists and ready-made sources count as matrices."""
-        if self.read is None or (self.shape is not None and 0 in self.shape):
-            return 0
-        return 2 if self.shape is None else sum(length > 1 for length in self.shape)
-
-    def value(self) -> Any:
-        if self.read is None:
-            raise EnsweepError(f"the variable holds {self.summary}: save it as a plain numeric array")
-        if self.shape and self.n_dimensions > 2:
-            raise EnsweepError(
-                f"the array is {self.summary}: save it as neurons × frames, with any trials end to end"
-            )
-        if self.shape and max(self.shape) > MAX_SPIKES:
-            raise EnsweepError(
-                f"the array is {self.summary}, over the limit of {MAX_SPIKES:,} in a row: is it raw voltage?"
-            )
-        if self.shape and self.n_dimensions == 2:
-            shorter, longer = sorted(self.shape)[-2:]
-            # Two rows or columns may be a list of spikes, to which the limit on frames does not apply.
-            if shorter > 2:
-                check_size(shorter, longer, "is this raw voltage or a movie? Save a part, or wider bins")
-        return self.read()
 
 
 @dataclass
@@ -81,19 +22,20 @@ class Contents:
     """The recording, where the format tells which variable that is."""
     first_index: int = 0
     """How the program that wrote the file numbers its neurons."""
-    quality: np.ndarray | None = None
-    """Verdicts that apply to the rows of every matrix in the file."""
+    lack: str = ""
+    """What to say if no variable can be the recording."""
 
     @property
     def holds_recording(self) -> bool:
-        return bool(self.variables)
+        return any(each.standing == Standing.CANDIDATE for each in self.variables.values())
 
     def matching(self, wanted: str) -> list[str]:
         """Takes a whole name, or its last parts."""
         wanted = wanted.strip("/")
         if wanted in self.variables:
             return [wanted]
-        return [name for name in self.variables if name.endswith((f"/{wanted}", f".{wanted}"))]
+        found = [name for name in self.variables if name.endswith((f"/{wanted}", f".{wanted}"))]
+        return [name for name in found if self.variables[name].standing != Standing.ASIDE] or found
 
     def find(self, wanted: str, key: str = "variable") -> str:
         matches = self.matching(wanted)
@@ -102,88 +44,142 @@ class Contents:
         if list(self.variables) == [""]:
             raise EnsweepError(f"a {self.format} has no variables: remove {wanted!r} from data.{key}")
         readable = matches or [name for name, each in self.variables.items() if each.n_dimensions]
+        readable.sort(key=lambda name: self.variables[name].standing)
         raise EnsweepError(f"data.{key}={wanted} names no single variable: choose from {listing(readable)}")
 
+    def with_families(self) -> "Contents":
+        """For a file of no known program."""
+        families.gather(self.variables, {*self._pairs, *self._pairs.values()})
+        return self
+
     def candidates(self) -> list[str]:
+        offered = {name: each for name, each in self.variables.items() if each.standing != Standing.ASIDE}
         found = [
             name
-            for name, each in self.variables.items()
-            if each.n_dimensions > 1 or each.may_hide_data or self._units_of(name)
+            for name, each in offered.items()
+            if (each.n_dimensions > 1 or each.may_hide_data or name in self._pairs)
+            and not self._describes_spikes(name)
         ]
-        numeric = {name: each for name, each in self.variables.items() if each.read and not each.is_text}
+        # Named axes tell a recording from the masks and images beside it.
+        found = [
+            name for name in found if {"neurons", "time"} <= set(map(companions.role_of, offered[name].dims))
+        ] or found
+        found = [name for name in found if offered[name].standing == Standing.CANDIDATE] or found
+        numeric = {name: each for name, each in offered.items() if each.read and not each.is_text}
         # Failing a matrix, a vector is one neuron, and a number is its one frame.
         return found or [name for name, each in numeric.items() if each.n_dimensions] or list(numeric)
 
     def source(self, wanted: str | None) -> Source:
-        if wanted is not None and "+" in wanted and wanted not in self.variables:
-            times, units = wanted.split("+", 1)
-            return self._spikes(self.find(times), self.find(units))
-        name, passed_over = (self.find(wanted), []) if wanted is not None else self._choose()
-        units_name = self._units_of(name)
-        if units_name:
-            source: Source = self._spikes(name, units_name)
-        else:
-            source = as_source(self.variables[name].value())
-            if name:
-                source.remarks.facts.insert(0, f"variable {name}")
-        if self.quality is not None and isinstance(source, Matrix):
-            source.quality, source.rows_are_frames = self.quality, False
-        if passed_over:
-            source.remarks.doubts.append(
-                f"{name} was read because of its name, and not {listing(passed_over)}: "
-                "set data.variable to choose"
+        if wanted is None:
+            name, doubts = self._choose()
+            source = self._read(name)
+            source.remarks.doubts += doubts
+            return source
+        if "+" in wanted and not self.matching(wanted):
+            return pairs.read_chosen(self.variables, [self.find(each) for each in wanted.split("+")])
+        if "*" in wanted and not self.matching(wanted):
+            return self._read_matches(wanted.strip("/"))
+        return self._read(self.find(wanted))
+
+    @cached_property
+    def _pairs(self) -> dict[str, str]:
+        return pairs.find_pairs(self.variables)
+
+    def _describes_spikes(self, name: str) -> bool:
+        """A matrix with a row for each spike of a pair beside it holds waveforms or features."""
+        shape = self.variables[name].shape or ()
+        return (
+            len(set(shape)) > 1
+            and name not in self._pairs
+            and any(
+                parent_of(times) == parent_of(name) and self.variables[times].length in shape
+                for times in self._pairs
             )
+        )
+
+    def _read(self, name: str) -> Source:
+        variable = self.variables[name]
+        if variable.as_recording:
+            return variable.as_recording()
+        times = (
+            name
+            if name in self._pairs
+            else next((key for key, units in self._pairs.items() if units == name), None)
+        )
+        if times:
+            return pairs.read_with_others(self.variables, times, self._pairs[times])
+        source = as_source(variable.value())
+        if name:
+            source.remarks.facts.insert(0, f"variable {name}")
+        if variable.shape is not None or variable.n_lists or variable.units:
+            beside = siblings(self.variables, name)
+            pairs.stamp(source, pairs.clock_of(name, variable, beside))
+            dims = [
+                dim
+                for dim, length in zip(variable.dims, variable.shape or (), strict=False)
+                if length > 1 or len(variable.dims) == 2
+            ]
+            companions.label(source, beside, dims)
         return source
 
+    def _read_matches(self, wanted: str) -> Source:
+        pattern = re.compile("[^/.]*".join(map(re.escape, wanted.split("*"))))
+        matches = sorted(filter(pattern.fullmatch, self.variables), key=natural_order)
+        if paired := [name for name in matches if name in self._pairs]:
+            spikes = {
+                families.varying_part(name, wanted): pairs.read_pair(self.variables, name, self._pairs[name])
+                for name in paired
+            }
+            return side_by_side(spikes)
+        members = [name for name in matches if families.is_member(self.variables[name])]
+        if not members:
+            raise EnsweepError(
+                f"data.variable={wanted} matches no vector: `ensweep inspect` lists the variables"
+            )
+        return families.read_family(self.variables, wanted, members)
+
     def _choose(self) -> tuple[str, list[str]]:
-        if self.default is not None:
-            return self.default, []
-        candidates = self.candidates()
+        """The recording's name, and the doubts about it."""
+        candidates = self.candidates() if self.default is None else [self.default]
         if not candidates:
             held = listing(f"{name} ({each.summary})" for name, each in self.variables.items())
             raise EnsweepError(
-                f"there is no recording here, only {held or 'an empty file'}: save a numeric matrix"
+                self.lack
+                or f"there is no recording here, only {held or 'an empty file'}: save a numeric matrix"
             )
         if len(candidates) == 1:
-            return candidates[0], []
-        telling = [name for name in candidates if names.is_recording(_last_part(name))]
+            only = self.variables[candidates[0]]
+            if only.question:
+                raise AmbiguousInput(only.question)
+            return candidates[0], [only.doubt] if only.doubt else []
+        vectors = [
+            name for name in candidates if self.variables[name].n_dimensions == 1 and name not in self._pairs
+        ]
+        if vectors:
+            raise AmbiguousInput(self._about_vectors(vectors))
+        telling = [name for name in candidates if names.is_recording(last_part(name))]
         if len(telling) == 1 and self.variables[telling[0]].shape is not None:
-            return telling[0], [name for name in candidates if name != telling[0]]
-        described = listing(f"{name} ({self.variables[name].summary})" for name in candidates)
+            others = listing(name for name in candidates if name != telling[0])
+            return telling[0], [
+                f"{telling[0]} was read because of its name, and not {others}: set data.variable to choose"
+            ]
         raise AmbiguousInput(
-            f"several variables could be the recording: set data.variable to one of {described}"
+            "several variables could be the recording: "
+            f"set data.variable to one of {self._described(candidates)}"
         )
 
-    def _units_of(self, name: str) -> str | None:
-        """The vector of unit ids that goes with a vector of spike times."""
-        times, last = self.variables[name], _last_part(name)
-        if times.n_dimensions != 1 or not names.is_time(last):
-            return None
-        parent = name.removesuffix(last)
-        partners = [
-            other
-            for other, units in self.variables.items()
-            if units.n_dimensions == 1
-            and other == parent + _last_part(other)
-            and names.is_unit(_last_part(other))
-            and max(units.shape or ()) == max(times.shape or ())
-        ]
-        return min(partners, key=lambda other: names.unit_rank(_last_part(other)), default=None)
+    def _about_vectors(self, vectors: list[str]) -> str:
+        """One of them alone would be a single neuron, which is hardly what is wanted."""
+        lengths = [self.variables[name].length for name in vectors]
+        each_a_neuron = f"{parent_of(vectors[0])}* if each is one neuron"
+        pairing = "TIMES+UNITS if two of them are the times and the units of spikes, or to "
+        return (
+            f"there are only vectors, {self._described(vectors)}: "
+            f"set data.variable to {pairing if len(set(lengths)) < len(lengths) else ''}{each_a_neuron}"
+        )
 
-    def _spikes(self, times_name: str, units_name: str) -> Spikes:
-        pair = [self.variables[name] for name in (times_name, units_name)]
-        if any(each.n_dimensions > 1 for each in pair):
-            raise EnsweepError(
-                f"{times_name}+{units_name} must name two vectors: spike times, then their units"
-            )
-        times, units = (np.asarray(each.value()).ravel() for each in pair)
-        spikes = Spikes.from_pairs(times, units, **names.clock(_last_part(times_name)))
-        spikes.remarks.facts.append(f"variables {times_name} and {units_name}")
-        return spikes
-
-
-def _last_part(name: str) -> str:
-    return re.split(r"[/.]", name)[-1]
+    def _described(self, chosen: list[str]) -> str:
+        return listing(f"{name} ({self.variables[name].summary})" for name in chosen)
 
 
 @contextmanager
@@ -211,7 +207,36 @@ def reading(what: object) -> Iterator[None]:
         ) from None
     except PermissionError:
         raise EnsweepError(f"{what} may not be read: check its permissions") from None
+    except ImportError as error:
+        raise EnsweepError(f"{what}: {_unusable(error.name or 'a package', error)}") from error
     except Exception as error:
-        # Parsers answer a damaged file with almost any type of exception.
-        cause = " ".join(str(error).split())[:160] or type(error).__name__
-        raise EnsweepError(f"{what} is damaged or cut off ({cause}): copy or export it again") from error
+        raise EnsweepError(f"{what} {_fault(_cause(error))}") from error
+
+
+@contextmanager
+def importing(package: str) -> Iterator[None]:
+    """A package that was built for another NumPy fails with a ValueError, which is no fault of the file."""
+    try:
+        yield
+    except Exception as error:
+        raise EnsweepError(_unusable(package, error)) from error
+
+
+def _unusable(package: str, error: Exception) -> str:
+    remedy = (
+        f"run `pip install --upgrade {package.split('.')[0]}`" if " " not in package else "install it again"
+    )
+    return f"reading this needs {package}, which cannot be imported ({_cause(error)}): {remedy}"
+
+
+def _cause(error: Exception) -> str:
+    return " ".join(str(error).split())[:160] or type(error).__name__
+
+
+def _fault(cause: str) -> str:
+    if re.search(r"unable to lock file|already open for write", cause):
+        return "is open in a program that writes to it: close it there, or read a copy"
+    if re.search(r"required filter|can't open directory|can't find plugin", cause):
+        return "is compressed with a plug-in of HDF5: save it with gzip, or in Python import hdf5plugin first"
+    # Parsers answer a damaged file with almost any type of exception.
+    return f"is damaged or cut off ({cause}): copy or export it again"

@@ -1,33 +1,40 @@
-"""Finds the files behind a path, and picks each one's reader by its first bytes."""
+"""Finds the files behind a path, and picks each one's reader."""
 
 import glob
-import re
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from ensweep.data.options import FileOptions
-from ensweep.data.readers.contents import Contents, Variable
-from ensweep.data.readers.numpy_files import open_npy, open_npz
-from ensweep.data.readers.programs import kilosort, suite2p
-from ensweep.data.readers.text import open_text
+from ensweep.data.readers import text_inputs, vector_files
+from ensweep.data.readers.containers import BINARY_SUFFIXES, open_binary
+from ensweep.data.readers.contents import Contents
+from ensweep.data.readers.objects import from_units_table, table_of
+from ensweep.data.readers.programs import (
+    alf,
+    alm1,
+    archives,
+    caiman,
+    cellexplorer,
+    fieldtrip,
+    frank_lab,
+    kilosort,
+    sonata,
+    sortings,
+    suite2p,
+    waveclus,
+)
+from ensweep.data.readers.table_contents import TableContents
+from ensweep.data.readers.variables import Variable, natural_order
 from ensweep.data.sources import AmbiguousInput, listing
 from ensweep.support.errors import EnsweepError
 
 BINE_RASTER, BINE_LABELS = "binary_matrix.dat", "membership_orig.dat"
-_HDF5_MARK = b"\x89HDF\r\n\x1a\n"
-_BINARY_SUFFIXES = {".npy", ".npz", ".mat", ".nwb", ".h5", ".hdf5", ".hdf", ".parquet"}
-_SUFFIXES = _BINARY_SUFFIXES | {".csv", ".tsv", ".txt", ".dat", ".gz"}
-_REFUSED = {
-    **dict.fromkeys((".xlsx", ".xlsm", ".xls", ".ods"), "workbooks are not read: save the sheet as CSV"),
-    **dict.fromkeys(
-        (".pkl", ".pickle", ".p", ".joblib", ".pt"),
-        "a pickle can run code, and is never loaded: save a .npy, or pass the object itself to ensweep.load",
-    ),
-    **dict.fromkeys(
-        (".tif", ".tiff", ".avi", ".isxd", ".sbx"),
-        "this is a movie: extract its cells first, as suite2p does",
-    ),
-    ".json": "JSON is not read: save a CSV, or pass its lists to ensweep.load",
-}
+_SUFFIXES = BINARY_SUFFIXES | text_inputs.TEXT_SUFFIXES
+# Each looks at a file's variables, and answers None unless they are laid out as its program does.
+_PROGRAMS = (suite2p, alm1, archives, sonata, caiman, waveclus, cellexplorer, fieldtrip, frank_lab)
+# Where a folder holds these, its other files are no recordings.
+_TELLING_NAMES = ("*.nwb", "data_structure_*.mat", f"*{cellexplorer.SPIKES_ENDING}", "times_*.mat")
 
 
 def find_inputs(given: str, labels: str | None = None) -> list[Path]:
@@ -37,26 +44,49 @@ def find_inputs(given: str, labels: str | None = None) -> list[Path]:
         exists = path.exists()
     except OSError as error:
         raise EnsweepError(f"data.path={given[:200]} cannot be opened: {error.strerror}") from None
-    matches = [path] if exists else sorted(map(Path, glob.glob(str(path), recursive=True)), key=_natural)  # noqa: PTH207
+    matches = [path] if exists else sorted(map(Path, glob.glob(str(path), recursive=True)), key=natural_order)  # noqa: PTH207
     if not matches:
         raise EnsweepError(f"{given}: no such file or folder; check data.path")
     label_file = Path(labels).expanduser().resolve() if labels else None
     inputs = []
-    for match in matches:
+    for match in suite2p.without_combined(matches):
         if match.is_dir():
             inputs += _inputs_in(match, label_file)
         elif exists or match.resolve() != label_file:
             inputs.append(match)
     if not inputs:
         raise EnsweepError(f"{given} matches only the labels: check data.path")
-    return inputs
+    return _each_once(inputs if exists else text_inputs.without_companions(inputs))
+
+
+def _each_once(inputs: list[Path]) -> list[Path]:
+    """Several files may be parts of one recording, and each then stands for the whole."""
+    wholes: dict[Path, Path] = {}
+    for path in inputs:
+        if kilosort.is_part(path) or alf.is_part(path) or suite2p.is_part(path):
+            whole = path.parent
+        else:
+            whole = (vector_files.pair_of(path) or (path,))[0]
+        # A suite2p file that is given alone chooses the trace.
+        wholes[whole] = path if suite2p.is_part(path) and whole not in wholes else whole
+    return list(wholes.values())
+
+
+def _is_readers_folder(folder: Path) -> bool:
+    return (
+        kilosort.is_kilosort(folder)
+        or suite2p.is_plane(folder)
+        or alf.is_alf(folder)
+        or sortings.is_saved(folder)
+    )
 
 
 def _inputs_in(folder: Path, label_file: Path | None) -> list[Path]:
-    if kilosort.is_kilosort(folder) or suite2p.is_plane(folder):
+    if _is_readers_folder(folder):
         return [folder]
-    if planes := suite2p.planes_under(folder):
-        return planes
+    for above in (folder, folder / "suite2p"):
+        if planes := suite2p.planes_in(above):
+            return [above] if len(planes) > 1 else planes
     if (folder / BINE_RASTER).is_file():
         return [folder / BINE_RASTER]
 
@@ -67,11 +97,20 @@ def _inputs_in(folder: Path, label_file: Path | None) -> list[Path]:
             for path in found
             if not path.name.lower().startswith((".", "readme", "license", "meta_data_"))
         ]
-        return sorted((path for path in found if path.resolve() != label_file), key=_natural)
+        found = [path for path in found if path.resolve() != label_file]
+        return text_inputs.without_companions(sorted(found, key=natural_order))
 
+    files = next(filter(None, map(usable, _TELLING_NAMES)), None) or alf.probes_under(folder)
+    if not files and text_inputs.claims(folder):
+        return [folder]
+    files = files or usable("*")
     # DANDI keeps a folder a subject, and CRCNS a folder a session.
-    files = usable("*.nwb") or usable("data_structure_*.mat") or usable("*")
     files = files or usable("*/*.nwb") or usable("*/data_structure_*.mat")
+    if not files and (folder.suffix == ".zarr" or any(folder.glob("*.zarr"))):
+        raise EnsweepError(
+            f"{folder} is in Zarr's format, which is not read: open it with xarray.open_zarr, and pass the "
+            "array to ensweep.load, or save it with to_netcdf"
+        )
     if not files:
         inner = [path.name for path in sorted(folder.iterdir()) if path.is_dir()]
         remedy = f"set data.path to one of its folders ({listing(inner)})" if inner else "check data.path"
@@ -84,56 +123,42 @@ def _inputs_in(folder: Path, label_file: Path | None) -> list[Path]:
     return files
 
 
-def _natural(path: Path) -> list[str]:
-    """Sorts unit2 before unit10."""
-    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", str(path))]
-
-
 def open_input(path: Path, options: FileOptions) -> Contents:
-    if path.is_dir():
-        return kilosort.open_kilosort(path) if kilosort.is_kilosort(path) else suite2p.open_plane(path)
-    if path.name in (kilosort.TIMES_FILE, "params.py") and kilosort.is_kilosort(path.parent):
-        return kilosort.open_kilosort(path.parent)
-    if path.suffix == ".npy" and path.stem in suite2p.TRACES and suite2p.is_plane(path.parent):
+    if path.is_dir() and (_is_readers_folder(path) or suite2p.planes_in(path)):
+        return _open_folder(path)
+    if text_inputs.claims(path):
+        return text_inputs.open_text_input(path, options)
+    if suite2p.is_part(path):
         return suite2p.open_plane(path.parent, path.stem)
+    if pair := vector_files.pair_of(path):
+        return vector_files.open_pair(*pair)
     contents = open_binary(path)
-    return suite2p.recognise_export(contents) if contents else open_text(path, options)
+    if contents is None:
+        return text_inputs.open_text_input(path, options)
+    if (
+        contents.format == "Parquet table"
+        and from_units_table(frame := contents.variables[""].value()) is None
+    ):
+        table = TableContents(replace(table_of(frame), path=path), options)
+        table.format = contents.format
+        return table
+    if contents.format == "NumPy array":
+        vector_files.doubt_lone_half(contents, path)
+    if contents.format == "NWB" or contents.default is not None:
+        return contents
+    return (
+        next(filter(None, (each.recognise(contents, path) for each in _PROGRAMS)), None)
+        or contents.with_families()
+    )
 
 
-def open_binary(path: Path) -> Contents | None:
-    """None for text. SciPy, h5py and pandas are slow to import, so each waits for a file of its own."""
-    suffix = path.suffix.lower()
-    if suffix in _REFUSED:
-        raise EnsweepError(_REFUSED[suffix])
-    with path.open("rb") as file:
-        head = file.read(520)
-    if not head:
-        raise EnsweepError("the file is empty: copy or export it again")
-    if head.startswith(b"version https://git-lfs"):
-        raise EnsweepError("this is a Git LFS pointer and not the data: run `git lfs pull`")
-    if head.startswith(b"# Created by Octave") and suffix == ".mat":
-        raise EnsweepError("this is Octave's text format: save it with -v7")
-    if head.startswith(b"\x93NUMPY"):
-        return open_npy(path)
-    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return open_npz(path)
-    if head.startswith((_HDF5_MARK, b"MATLAB 7.3")) or head[512:] == _HDF5_MARK:
-        from ensweep.data.readers import hdf5, nwb
-
-        matlab = head.startswith(b"MATLAB") or suffix == ".mat"
-        return nwb.open_nwb(path) if nwb.is_nwb(path) else hdf5.open_hdf5(path, matlab)
-    if head.startswith(b"MATLAB 5") or (suffix == ".mat" and b"\x00" in head):
-        from ensweep.data.readers.matlab import open_mat
-
-        return open_mat(path)
-    if head.startswith(b"PAR1"):
-        import pandas as pd
-
-        frame = pd.read_parquet(path)
-        summary = f"{len(frame)} rows × {frame.shape[1]} columns"
-        return Contents("Parquet table", {"": Variable(summary, lambda: frame)}, "")
-    if suffix in _BINARY_SUFFIXES:
-        raise EnsweepError(
-            f"this does not start as a {suffix} file does: it is damaged or misnamed, so export it again"
+def _open_folder(folder: Path) -> Contents:
+    if kilosort.is_kilosort(folder):
+        return kilosort.open_kilosort(folder)
+    if alf.is_alf(folder):
+        return alf.open_alf(folder)
+    if sortings.is_saved(folder):
+        return Contents(
+            "SpikeInterface folder", {"": Variable("a sorting", partial(sortings.read_folder, folder))}, ""
         )
-    return None
+    return suite2p.open_plane(folder) if suite2p.is_plane(folder) else suite2p.open_planes(folder)

@@ -1,4 +1,4 @@
-"""HDF5 files, and MAT v7.3, which is HDF5 with every array transposed."""
+"""HDF5 files, among them netCDF-4, and MAT v7.3, which has every array transposed."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,16 +10,19 @@ import h5py
 import numpy as np
 from scipy import sparse
 
-from ensweep.data.readers.contents import Contents, Variable
+from ensweep.data.readers.contents import Contents
+from ensweep.data.readers.netcdf import unpacking
 from ensweep.data.readers.numpy_files import checked_sparse
+from ensweep.data.readers.variables import Variable, last_part, text_of
 
 _LARGEST_READ_WHOLE = 1 << 26
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
+_UNIT_ATTRIBUTES = ("units", "unit", "Units", "Unit", "time_unit", "time_units")
 
 
 @dataclass
 class DiskArray:
-    """A matrix that is read a slice at a time, and holds no file open in between."""
+    """An array that is read a slice at a time, and holds no file open in between."""
 
     path: Path
     name: str
@@ -28,49 +31,54 @@ class DiskArray:
     dtype: np.dtype
     chunks: tuple[int, ...] | None
 
-    def __getitem__(self, where: tuple[slice, slice]) -> np.ndarray:
+    def __getitem__(self, where: tuple[slice, ...]) -> np.ndarray:
         with h5py.File(self.path, "r") as file:
             return file[self.name][where[::-1]].T if self.flipped else file[self.name][where]
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
-        return np.asarray(self[:, :], dtype=dtype)
+        return np.asarray(self[(slice(None),) * len(self.shape)], dtype=dtype)
 
 
 def read_dataset(path: Path, name: str, flipped: bool = False) -> np.ndarray | DiskArray:
     with h5py.File(path, "r") as file:
         dataset = file[name]
-        if dataset.ndim == 2 and dataset.nbytes > _LARGEST_READ_WHOLE:
+        if dataset.ndim in (2, 3) and min(dataset.shape) > 1 and dataset.nbytes > _LARGEST_READ_WHOLE:
             shape = dataset.shape[::-1] if flipped else dataset.shape
             return DiskArray(path, name, flipped, shape, dataset.dtype, dataset.chunks)
         values = np.asarray(dataset[()])
     return values.T if flipped else values
 
 
-def text_of(value: Any) -> str:
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-
-
 def open_hdf5(path: Path, matlab: bool) -> Contents:
     with h5py.File(path, "r") as file:
         variables = dict(_walk(path, file, "", matlab, {file.id}))
-    return Contents("MAT v7.3" if matlab else "HDF5", variables, first_index=int(matlab))
+        kind = "MAT v7.3" if matlab else "netCDF" if "_NCProperties" in file.attrs else "HDF5"
+    return Contents(kind, variables, first_index=int(matlab))
 
 
 def _walk(
     path: Path, group: Any, prefix: str, matlab: bool, seen: set[Any]
 ) -> Iterator[tuple[str, Variable]]:
     for key in group:
-        node, name = group.get(key), prefix + key
-        if node is None or key.startswith("#") or node.id in seen:
-            continue
-        if isinstance(node, h5py.Dataset):
-            yield from _matlab_dataset(path, name, node) if matlab else [(name, _dataset(path, node))]
-        elif isinstance(node, h5py.Group):
-            matrix = _sparse(node)
-            if matrix is not None:
-                yield name, Variable.holding(matrix)
-            else:
-                yield from _walk(path, node, name + ("." if matlab else "/"), matlab, seen | {node.id})
+        if not key.startswith("#"):
+            yield from _node(path, group.get(key), prefix + key, matlab, seen)
+
+
+def _node(path: Path, node: Any, name: str, matlab: bool, seen: set[Any]) -> Iterator[tuple[str, Variable]]:
+    if node is None or node.id in seen:
+        return
+    if isinstance(node, h5py.Group):
+        if (matrix := _sparse(node)) is not None:
+            yield name, Variable.holding(matrix)
+        else:
+            yield from _walk(path, node, name + ("." if matlab else "/"), matlab, seen | {node.id})
+    elif isinstance(node, h5py.Dataset) and matlab:
+        yield from _matlab_dataset(path, name, node, seen | {node.id})
+    # netCDF stores an axis that has no coordinates as a vector of zeros.
+    elif isinstance(node, h5py.Dataset) and "not a netCDF variable" not in text_of(
+        node.attrs.get("NAME", "")
+    ):
+        yield name, _annotated(_dataset(path, node), node)
 
 
 def _dataset(path: Path, dataset: Any, flipped: bool = False) -> Variable:
@@ -78,6 +86,8 @@ def _dataset(path: Path, dataset: Any, flipped: bool = False) -> Variable:
         return Variable("empty")
     element = h5py.check_vlen_dtype(dataset.dtype)
     if h5py.check_string_dtype(dataset.dtype):
+        if not dataset.shape:
+            return Variable("text", texts=[text_of(dataset[()])])
         return Variable.of_array(dataset.shape, "S", partial(read_dataset, path, dataset.name))
     if element is not None and dataset.ndim == 1:
         return Variable.holding(list(dataset[()]))
@@ -85,27 +95,68 @@ def _dataset(path: Path, dataset: Any, flipped: bool = False) -> Variable:
     return Variable.of_array(shape, dataset.dtype, partial(read_dataset, path, dataset.name, flipped))
 
 
-def _matlab_dataset(path: Path, name: str, dataset: Any) -> Iterator[tuple[str, Variable]]:
+def _annotated(variable: Variable, dataset: Any) -> Variable:
+    """Adds the unit and the names of the axes. A group may state the unit of time for all that it holds."""
+    attributes = dataset.attrs
+    stated = [attributes[key] for key in _UNIT_ATTRIBUTES if key in attributes]
+    stated += [
+        group.attrs[key]
+        for group in (dataset.parent, dataset.file)
+        for key in _UNIT_ATTRIBUTES
+        if key in group.attrs
+    ]
+    variable.units = text_of(stated[0]) if stated else ""
+    if variable.shape and variable.read:
+        variable.dims = _axis_names(dataset)
+        variable.read = variable.read if variable.is_text else unpacking(variable.read, attributes)
+    return variable
+
+
+def _axis_names(dataset: Any) -> tuple[str, ...]:
+    if text_of(dataset.attrs.get("CLASS", "")) == "DIMENSION_SCALE" and dataset.ndim == 1:
+        return (last_part(dataset.name),)
+    if not {"DIMENSION_LIST", "DIMENSION_LABELS"} & set(dataset.attrs):
+        return ()
+    return tuple(last_part(axis[0].name) if len(axis) else axis.label for axis in dataset.dims)
+
+
+def _matlab_dataset(path: Path, name: str, dataset: Any, seen: set[Any]) -> Iterator[tuple[str, Variable]]:
     if dataset.attrs.get("MATLAB_empty"):
-        yield name, Variable("empty")
+        yield name, Variable("empty", shape=(0,))
     elif h5py.check_ref_dtype(dataset.dtype):
-        items = [dataset.file[reference] for reference in dataset[()].ravel()]
-        if sum(length > 1 for length in dataset.shape) > 1:
-            yield (
-                name,
-                Variable(f"a cell array of {' × '.join(map(str, dataset.shape[::-1]))}", may_hide_data=True),
-            )
-        elif all(_is_matlab_vector(item) for item in items):
-            lists = [np.empty(0) if item.attrs.get("MATLAB_empty") else item[()].ravel() for item in items]
-            yield name, Variable.holding(lists)
-        else:
-            for order, item in enumerate(items, 1):
-                if _is_matlab_numeric(item) and not item.attrs.get("MATLAB_empty"):
-                    yield f"{name}.{order}", _dataset(path, item, flipped=True)
+        yield from _cell_array(path, name, dataset, seen)
     elif _is_matlab_numeric(dataset):
         yield name, _dataset(path, dataset, flipped=True)
+    elif _is_matlab_text(dataset):
+        yield name, Variable("text", texts=_matlab_texts(dataset))
     else:
         yield name, Variable(f"a MATLAB {text_of(dataset.attrs.get('MATLAB_class', 'object'))}")
+
+
+def _cell_array(path: Path, name: str, dataset: Any, seen: set[Any]) -> Iterator[tuple[str, Variable]]:
+    """Laid out as those of older MAT files are. A field of a struct array is stored in the same way."""
+    if sum(length > 1 for length in dataset.shape) > 1:
+        size = " × ".join(map(str, dataset.shape[::-1]))
+        yield name, Variable(f"a cell array of {size}", may_hide_data=True)
+        return
+    items = [dataset.file[reference] for reference in dataset[()].ravel()]
+    if all(map(_is_matlab_text, items)):
+        yield name, Variable.holding(np.array(["".join(_matlab_texts(item)) for item in items]))
+    elif all(map(_is_matlab_vector, items)):
+        lists = [np.empty(0) if item.attrs.get("MATLAB_empty") else item[()].ravel() for item in items]
+        yield name, Variable.of_cells(lists)
+    else:
+        for order, item in enumerate(items, 1):
+            yield from _node(path, item, f"{name}.{order}", True, seen)
+
+
+def _is_matlab_text(node: Any) -> bool:
+    return isinstance(node, h5py.Dataset) and text_of(node.attrs.get("MATLAB_class", "")) == "char"
+
+
+def _matlab_texts(dataset: Any) -> list[str]:
+    rows: Any = [] if dataset.attrs.get("MATLAB_empty") else np.atleast_2d(dataset[()].T)
+    return [row.astype("<u2").tobytes().decode("utf-16-le", errors="replace").rstrip() for row in rows]
 
 
 def _is_matlab_numeric(node: Any) -> bool:
@@ -114,6 +165,8 @@ def _is_matlab_numeric(node: Any) -> bool:
 
 
 def _is_matlab_vector(node: Any) -> bool:
+    if isinstance(node, h5py.Dataset) and node.attrs.get("MATLAB_empty"):
+        return True
     return _is_matlab_numeric(node) and sum(length > 1 for length in node.shape) <= 1
 
 

@@ -11,16 +11,13 @@ from scipy.io import loadmat
 from ensweep.data.blocks import is_sparse
 from ensweep.data.readers.contents import Contents, Variable
 from ensweep.data.readers.numpy_files import checked_sparse
-from ensweep.data.readers.programs.alm1 import is_alm1, open_alm1
 
 
-def open_mat(path: Path) -> Contents:
+def open_mat(path: Path, only: list[str] | None = None) -> Contents:
     with path.open("rb") as file, warnings.catch_warnings():
         # SciPy gives every string or table object the same name, and warns of the duplicates.
         warnings.simplefilter("ignore")
-        stored = loadmat(file)
-    if is_alm1(stored.get("obj")):
-        return open_alm1(stored["obj"])
+        stored = loadmat(file, variable_names=only)
     named = [(name, value) for name, value in stored.items() if not name.startswith("__")]
     return Contents(
         "MAT v5", dict(pair for name, value in named for pair in _flatten(name, value)), first_index=1
@@ -36,8 +33,10 @@ def _flatten(name: str, value: Any) -> Iterator[tuple[str, Variable]]:
             label.decode() if isinstance(label, bytes) else str(label),
             Variable("a MATLAB table, string or object"),
         )
-    elif not isinstance(value, np.ndarray) or value.dtype.kind == "U":
+    elif not isinstance(value, np.ndarray):
         yield name, Variable("text")
+    elif value.dtype.kind == "U":
+        yield name, Variable("text", texts=[text.strip() for text in value.ravel().tolist()])
     elif value.dtype.names:
         for field in value.dtype.names:
             yield from _flatten(f"{name}.{field}", value[field].item() if value.size == 1 else value[field])
@@ -57,10 +56,7 @@ def _cell_array(name: str, cells: np.ndarray) -> Iterator[tuple[str, Variable]]:
     elif all(_holds(item, "U") and item.size == 1 for item in items):
         yield name, Variable.holding(np.array([item.item() for item in items]))
     elif all(_holds(item, "biuf") and _is_vector(item) for item in items):
-        # One number a cell describes the neurons, as a depth does, and is no list of spike times.
-        single = all(item.size == 1 for item in items)
-        lists = [item.ravel() for item in items]
-        yield name, Variable.holding(np.concatenate(lists) if single else lists)
+        yield name, Variable.of_cells([item.ravel() for item in items])
     else:
         for order, item in enumerate(items, 1):
             yield from _flatten(f"{name}.{order}", item)

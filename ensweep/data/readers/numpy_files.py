@@ -8,7 +8,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from ensweep.data.readers.contents import Contents, Variable
+from ensweep.data.readers.contents import Contents
+from ensweep.data.readers.variables import Variable, text_of
 from ensweep.support.errors import EnsweepError
 
 
@@ -49,6 +50,8 @@ def open_npz(path: Path) -> Contents:
                 shape, dtype = _header(file)
             name = member.removesuffix(".npy")
             variables[name] = Variable.of_array(shape, dtype, partial(_read_member, path, name))
+            if dtype.kind in "US" and not shape:
+                variables[name].texts = [text_of(_read_member(path, name))]
             if dtype.hasobject:
                 variables[name] = Variable(
                     "pickled Python objects, which are never loaded", may_hide_data=True

@@ -1,22 +1,24 @@
-"""NWB 2: sorted units and calcium series, with their trials. h5py is enough for these few tables."""
+"""NWB 2: which of a file's tables and series may be the recording. h5py is enough to read them."""
 
+import re
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import h5py
-import numpy as np
 
-from ensweep.data.readers.cells import number
-from ensweep.data.readers.contents import Contents, Variable
-from ensweep.data.readers.hdf5 import read_dataset, text_of
-from ensweep.data.recording import plain_ids
-from ensweep.data.sources import Matrix, Spikes, Trials
-from ensweep.support.errors import EnsweepError
+from ensweep.data.readers.contents import Contents
+from ensweep.data.readers.nwb_series import read_planes, read_series
+from ensweep.data.readers.nwb_tables import groups_in, is_series, name_of, type_of
+from ensweep.data.readers.nwb_trials import read_trials
+from ensweep.data.readers.nwb_units import read_units
+from ensweep.data.readers.variables import Standing, Variable, natural_order
+from ensweep.data.sources import listing
 
-_VERDICT_COLUMNS = ("quality", "group", "KSLabel", "label", "unit_quality")
-_GOOD_COLUMNS = ("is_good", "good_trial", "is_valid", "valid")
-_STIMULATION_COLUMNS = ("stim_present", "photostim_power", "photostim_duration")
+__all__ = ["is_nwb", "open_nwb", "read_trials"]
+
+_NO_NEURONS = re.compile(r"^stimulus/|behavio|position|pupil|tracking", re.IGNORECASE)
+_LACK = "there are no units and no RoiResponseSeries"
 
 
 def is_nwb(path: Path) -> bool:
@@ -25,142 +27,62 @@ def is_nwb(path: Path) -> bool:
 
 
 def open_nwb(path: Path) -> Contents:
-    variables = {}
+    variables: dict[str, Variable] = {}
+    containers: dict[str, list[Any]] = {}
     with h5py.File(path, "r") as file:
-        for group in _groups(file):
+        for group in groups_in(file):
             name = group.name.lstrip("/")
             if "spike_times_index" in group and len(group["spike_times_index"]):
                 summary = f"{len(group['spike_times_index'])} units, {len(group['spike_times'])} spikes"
-                variables[name] = Variable(summary, partial(_read_units, path, name))
-            elif _type_of(group) == "RoiResponseSeries":
-                summary = " × ".join(map(str, group["data"].shape)) + ", frames × ROIs"
-                variables[name] = Variable(summary, partial(_read_series, path, name))
-    return Contents("NWB", variables)
-
-
-def _type_of(node: Any) -> str:
-    return text_of(node.attrs.get("neurodata_type", ""))
-
-
-def _groups(file: Any) -> list[Any]:
-    found = [file["units"]] if "units" in file else []
-    for top in ("acquisition", "processing", "analysis"):
-        if top in file:
-            file[top].visititems(lambda _, node: found.append(node) if isinstance(node, h5py.Group) else None)
-    return found
-
-
-def _read_units(path: Path, name: str) -> Spikes:
-    with h5py.File(path, "r") as file:
-        units = file[name]
-        times, ends = units["spike_times"][()], units["spike_times_index"][()].astype(np.int64)
-        counts = np.diff(ends, prepend=0)
-        if counts.min() < 0 or ends[-1] != len(times):
-            raise EnsweepError(
-                f"{name}/spike_times_index does not match the spike times: export the file again"
-            )
-        rows = np.repeat(np.arange(len(ends), dtype=np.min_scalar_type(len(ends))), counts)
-        spikes = Spikes(times, rows, plain_ids(units["id"][()]), ticks_per_second=1)
-        columns = _columns(units)
-        verdicts = [
-            columns[key] for key in _VERDICT_COLUMNS if key in columns and columns[key].dtype.kind == "U"
-        ]
-        spikes.quality = verdicts[0] if verdicts else None
-        spikes.trials, spikes.events = read_trials(file), _events(file)
-        if spikes.trials is not None and "obs_intervals" in units:
-            spikes.observed = _observed(units, spikes.trials)
-    return spikes
-
-
-def _read_series(path: Path, name: str) -> Matrix:
-    values: Any = read_dataset(path, f"{name}/data")
-    values = values[:, None] if len(values.shape) == 1 else values
-    with h5py.File(path, "r") as file:
-        series = file[name]
-        rois = series["rois"][()]
-        # Early writers stored ROIs × frames, against the standard.
-        rows_are_frames = values.shape[1] == len(rois) or values.shape[0] != len(rois)
-        n_frames = values.shape[0 if rows_are_frames else 1]
-        matrix = Matrix(values, rows_are_frames, trials=read_trials(file), events=_events(file))
-        attributes = series["data"].attrs
-        matrix.scale = (float(attributes.get("conversion", 1.0)), float(attributes.get("offset", 0.0)))
-        if "timestamps" in series:
-            matrix.frame_times = series["timestamps"][()].astype(np.float64)
-        else:
-            start = series["starting_time"]
-            matrix.frame_times = float(start[()]) + np.arange(n_frames) / float(start.attrs["rate"])
-        if len(rois) in values.shape:
-            table = file[series["rois"].attrs["table"]]
-            matrix.row_names = matrix.column_names = plain_ids(table["id"][()][rois])
-            flags = [table[key][()] for key in ("iscell", "Accepted", "accepted") if key in table]
-            if flags:
-                matrix.quality = np.where(flags[0].reshape(len(flags[0]), -1)[rois, 0], "good", "noise")
-    return matrix
-
-
-def _columns(table: Any) -> dict[str, np.ndarray]:
-    """The columns with one number or one text a row."""
-    columns = {}
-    for name, column in table.items():
-        is_flat = isinstance(column, h5py.Dataset) and column.shape == table["id"].shape
-        if not is_flat or f"{name}_index" in table or _type_of(column) == "VectorIndex":
-            continue
-        if h5py.check_string_dtype(column.dtype):
-            columns[name] = np.array([text_of(each) for each in column[()]], dtype=str)
-        elif column.dtype.kind in "biuf":
-            columns[name] = column[()]
-    return columns
-
-
-def read_trials(file: Any) -> Trials | None:
-    if "intervals/trials" not in file or not len(file["intervals/trials/id"]):
-        return None
-    columns = _columns(file["intervals/trials"])
-    starts = columns["start_time"].astype(np.float64)
-    good = np.ones(len(starts), dtype=bool)
-    for name in columns.keys() & _GOOD_COLUMNS:
-        good &= _is_set(columns[name])
-    for name in columns.keys() & _STIMULATION_COLUMNS:
-        good &= ~_is_set(columns[name])
-    events = {name: column.astype(np.float64) for name, column in columns.items() if column.dtype.kind == "f"}
-    relative = frozenset(
-        name
-        for name, times in events.items()
-        if name not in ("start_time", "stop_time") and _counts_from_start(times, starts)
+                variables[name] = Variable(summary, partial(read_units, path, name))
+            elif "rois" in group and "data" in group:
+                variables[name] = Variable(f"{_size(group)}, frames × ROIs", partial(read_series, path, name))
+                containers.setdefault(group.parent.name.lstrip("/"), []).append(group)
+            elif is_series(group) and group["data"].dtype.kind in "biuf" and group["data"].size:
+                variables[name] = _other_series(path, group)
+        for name, series in containers.items():
+            _add_container(variables, path, name, series)
+    held = listing(f"{name} ({each.summary})" for name, each in variables.items())
+    remedy = f", only {held}: if one holds neurons, set data.variable to it" if held else ""
+    return Contents(
+        "NWB", variables, lack=_LACK + (remedy or ": sort the spikes, or extract the cells, first")
     )
-    events |= {name: starts + events[name] for name in relative}
-    return Trials(starts, columns, good, events, relative)
 
 
-def _is_set(column: np.ndarray) -> np.ndarray:
-    return (np.array([number(text) or 0.0 for text in column]) if column.dtype.kind == "U" else column) > 0
+def _size(series: Any) -> str:
+    return " × ".join(map(str, series["data"].shape))
 
 
-def _counts_from_start(times: np.ndarray, starts: np.ndarray) -> bool:
-    """The standard asks for the recording's clock, on which events move with the starts; files differ."""
-    known = np.isfinite(times)
-    if known.sum() < 2:
-        return bool(np.any(times < starts))
-    return bool(np.std(times[known]) < np.std(times[known] - starts[known]))
-
-
-def _events(file: Any) -> dict[str, np.ndarray]:
-    return {
-        name: np.asarray(series["timestamps"][()], dtype=np.float64)
-        for group in _groups(file)
-        if _type_of(group) == "BehavioralEvents" or group.name.endswith("/BehavioralEvents")
-        for name, series in group.items()
-        if isinstance(series, h5py.Group) and "timestamps" in series
-    }
-
-
-def _observed(units: Any, trials: Trials) -> np.ndarray:
-    stops = trials.columns.get("stop_time", trials.starts)
-    middles = np.where(np.isfinite(stops), (trials.starts + stops) / 2, trials.starts)
-    per_unit = np.split(units["obs_intervals"][()].reshape(-1, 2), units["obs_intervals_index"][:-1])
-    return np.array(
-        [
-            ((spans[:, :1] <= middles) & (middles <= spans[:, 1:])).any(axis=0) | (len(spans) == 0)
-            for spans in per_unit
-        ]
+def _other_series(path: Path, series: Any) -> Variable:
+    """Mostly behaviour, voltage or a movie. But traces are saved as a plain TimeSeries too."""
+    name, shape = series.name.lstrip("/"), series["data"].shape
+    may_be_neurons = type_of(series) in ("TimeSeries", "") and len(shape) == 2 and min(shape) > 1
+    return Variable(
+        f"{_size(series)}, {type_of(series) or 'TimeSeries'}",
+        partial(read_series, path, name),
+        shape,
+        standing=Standing.LAST_RESORT if may_be_neurons and not _NO_NEURONS.search(name) else Standing.ASIDE,
+        doubt=f"{_LACK}, so the columns of {name} were read as neurons: set data.variable if that is right",
     )
+
+
+def _add_container(variables: dict[str, Variable], path: Path, name: str, series: list[Any]) -> None:
+    """The name of a container stands for all its series, if each has other ROIs."""
+    file = series[0].file
+    rois = [
+        (file[each["rois"].attrs["table"]].name, row) for each in series for row in each["rois"][()].tolist()
+    ]
+    if len(set(rois)) < len(rois):
+        return
+    members = sorted((each.name.lstrip("/") for each in series), key=natural_order)
+    are_planes = len(series) > 1 and all(
+        re.search(r"plane_?\d+$", name_of(each), re.IGNORECASE) for each in series
+    )
+    are_planes = are_planes and len({name_of(each).rstrip("0123456789") for each in series}) == 1
+    variables[name] = Variable(
+        f"{len(rois)} ROIs in {len(series)} series",
+        partial(read_planes, path, members),
+        standing=Standing.CANDIDATE if are_planes else Standing.ASIDE,
+    )
+    for member in members if are_planes else ():
+        variables[member].standing = Standing.ASIDE

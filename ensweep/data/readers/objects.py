@@ -1,4 +1,4 @@
-"""Arrays, sparse matrices, DataFrames and lists of spike times."""
+"""Arrays, sparse matrices, DataFrames, lists of spike times, and the objects of other packages."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from ensweep.data.blocks import is_sparse
-from ensweep.data.readers import names
+from ensweep.data.readers import names, verdicts
+from ensweep.data.readers.programs import neo_objects, pynapple_data, sortings, xarray_objects
 from ensweep.data.readers.table import Table
 from ensweep.data.readers.tables import interpret_table
+from ensweep.data.readers.trains import observed_in
 from ensweep.data.recording import Recording, plain_ids
 from ensweep.data.sources import Matrix, Source, Spikes, is_whole
 from ensweep.support.errors import EnsweepError
@@ -22,22 +24,34 @@ def as_source(value: Any, row_names: bool | None = None, kind: str = "auto") -> 
     if is_sparse(value):
         return Matrix(_real(value if value.ndim == 2 else value.reshape(1, -1)))
     if hasattr(value, "columns") and hasattr(value, "iloc"):
-        # pynwb's table of units has a row a unit, and an array of times in one cell of it.
-        for place, first in enumerate(value.iloc[0] if len(value) else ()):
-            if isinstance(first, list | np.ndarray) and names.is_time(str(value.columns[place])):
-                return _from_lists(list(value.iloc[:, place]), plain_ids(value.index.to_numpy()))
-        return interpret_table(_table_of(value), row_names, kind)
+        return from_units_table(value) or interpret_table(table_of(value), row_names, kind)
+    for package in (xarray_objects, pynapple_data, sortings, neo_objects):
+        if (source := package.from_object(value)) is not None:
+            return source
     if isinstance(value, Mapping):
-        return _from_lists(list(value.values()), plain_ids(list(value)))
+        return from_lists(list(value.values()), plain_ids(list(value)))
     if isinstance(value, list | tuple) and any(hasattr(each, "__len__") for each in value):
-        return _from_lists(list(value), None)
+        return from_lists(list(value), None)
     if isinstance(value, np.ma.MaskedArray):
         value = np.ma.filled(value.astype(np.float64), np.nan)
     # An array on disk is left there, to be read in parts.
-    on_disk = (
-        len(getattr(value, "shape", ())) == 2 and hasattr(value, "chunks") and not hasattr(value, "dims")
-    )
+    on_disk = len(getattr(value, "shape", ())) in (2, 3) and hasattr(value, "chunks")
     return Matrix(_real(value)) if on_disk else _from_array(np.asarray(value), type(value).__name__)
+
+
+def from_units_table(frame: Any) -> Source | None:
+    """pynwb's table of units has a row a unit, and an array of times in one cell of it."""
+    for place, first in enumerate(frame.iloc[0] if len(frame) else ()):
+        name = str(frame.columns[place])
+        if isinstance(first, list | np.ndarray) and names.is_time(name):
+            source = from_lists(list(frame.iloc[:, place]), plain_ids(frame.index.to_numpy()))
+            source.ticks_per_second = names.clock(name).get("ticks_per_second")
+            judging = [each for each in frame.columns if verdicts.is_verdict(str(each))]
+            source.quality = verdicts.from_columns({str(each): frame[each].to_numpy() for each in judging})
+            if "obs_intervals" in frame.columns:
+                source.observed_times = [observed_in(spans) for spans in frame["obs_intervals"]]
+            return source
+    return None
 
 
 def _from_array(array: np.ndarray, type_name: str) -> Source:
@@ -51,12 +65,12 @@ def _from_array(array: np.ndarray, type_name: str) -> Source:
             "or a list of spike times for each neuron"
         )
     if array.dtype.kind == "O":
-        return _from_lists(array.tolist(), None)
+        return from_lists(array.tolist(), None)
     if array.ndim > 2:
         array = array.squeeze()
-    if array.ndim > 2:
+    if array.ndim > 3:
         raise EnsweepError(
-            f"the array has shape {array.shape}: give neurons × frames, with any trials end to end"
+            f"the array has shape {array.shape}: give neurons × frames, or trials × neurons × time"
         )
     return Matrix(_real(np.atleast_2d(array)))
 
@@ -67,11 +81,11 @@ def _real(values: Any) -> Any:
     return values
 
 
-def _from_lists(lists: list[Any], ids: np.ndarray | None) -> Source:
+def from_lists(lists: list[Any], ids: np.ndarray | None) -> Matrix | Spikes:
     trains = []
     for position, each in enumerate(lists):
         try:
-            # Neo's spike trains carry their unit, which a plain conversion would drop.
+            # A quantity carries its unit, which a plain conversion would drop.
             train = np.asarray(each.rescale("s") if hasattr(each, "rescale") else each)
             train = train if train.dtype.kind in "biuf" else train.astype(np.float64)
         except (TypeError, ValueError):
@@ -95,9 +109,10 @@ def _from_lists(lists: list[Any], ids: np.ndarray | None) -> Source:
     return Spikes.from_trains([train[~np.isnan(train)] for train in trains], ids)
 
 
-def _table_of(frame: Any) -> Table:
+def table_of(frame: Any) -> Table:
     import pandas as pd
 
+    frame = frame.reset_index() if isinstance(frame.index, pd.MultiIndex) else frame
     header = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns]
     frame = frame.infer_objects()
     numeric = [place for place, dtype in enumerate(frame.dtypes) if pd.api.types.is_numeric_dtype(dtype)]

@@ -5,9 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ensweep.data.blocks import chunks
+from ensweep.data.readers import positions
 from ensweep.data.readers.cells import read_lines
 from ensweep.data.readers.contents import Contents, Variable, reading
 from ensweep.data.readers.numpy_files import map_npy
+from ensweep.data.readers.verdicts import from_columns
 from ensweep.data.sources import Spikes, is_whole
 from ensweep.support.errors import EnsweepError
 
@@ -15,11 +18,20 @@ TIMES_FILE = "spike_times.npy"
 _CLUSTER_FILES = ("spike_clusters.npy", "spike_templates.npy")
 # Later files overrule earlier ones: the curator's verdict comes last.
 _VERDICT_FILES = ("cluster_KSLabel.tsv", "cluster_info.tsv", "cluster_groups.csv", "cluster_group.tsv")
+_OTHER_FILES = ("params.py", "amplitudes.npy", "spike_positions.npy", "spike_detection_templates.npy")
+_SPIKES_A_POSITION = 25
 
 
 def is_kilosort(folder: Path) -> bool:
     return (folder / TIMES_FILE).is_file() and any(
         (folder / name).is_file() for name in (*_CLUSTER_FILES, "params.py")
+    )
+
+
+def is_part(path: Path) -> bool:
+    """One of these files alone is no recording, so it stands for its folder."""
+    return path.name in (TIMES_FILE, *_CLUSTER_FILES, *_VERDICT_FILES, *_OTHER_FILES) and is_kilosort(
+        path.parent
     )
 
 
@@ -33,9 +45,8 @@ def open_kilosort(folder: Path) -> Contents:
         spikes = Spikes.from_pairs(times, clusters, in_samples=True)
         # Some pipelines overwrite the samples with seconds, and leave params.py as it was.
         spikes.ticks_per_second = _sample_rate(folder / "params.py") if is_whole(times[:10_000]) else None
-        verdicts = _verdicts(folder)
-        if verdicts:
-            spikes.quality = np.array([verdicts.get(cluster, "unsorted") for cluster in spikes.ids.tolist()])
+        spikes.quality = curation(folder, spikes.ids)
+        spikes.positions = positions.tried(lambda: _positions(folder, spikes), len(spikes.ids))
         spikes.remarks.facts.append(f"{TIMES_FILE} with {cluster_file}")
         return spikes
 
@@ -51,14 +62,15 @@ def _sample_rate(params: Path) -> float | None:
     return (float(found[-1].replace("_", "")) or None) if found else None
 
 
-def _verdicts(folder: Path) -> dict[int, str]:
+def curation(folder: Path, ids: np.ndarray) -> np.ndarray | None:
     verdicts = {}
     for name in _VERDICT_FILES:
         if not (folder / name).is_file():
             continue
         with reading(name):
             verdicts.update(_read_verdicts(folder / name))
-    return verdicts
+    words = np.array([verdicts.get(cluster, "unsorted") for cluster in ids.tolist()])
+    return from_columns({"group": words}) if verdicts else None
 
 
 def _read_verdicts(path: Path) -> dict[int, str]:
@@ -76,3 +88,28 @@ def _read_verdicts(path: Path) -> dict[int, str]:
                 if cells[ids[0]] and cells[groups[0]]
             }
     raise EnsweepError("the columns cluster_id and group are missing: save it from Phy again, or remove it")
+
+
+def _positions(folder: Path, spikes: Spikes) -> np.ndarray:
+    """Merges and splits renumber clusters, so each is placed by a sample of its own spikes."""
+    sample = np.arange(
+        0, len(spikes.rows), max(1, len(spikes.rows) // (40 * _SPIKES_A_POSITION * len(spikes.ids)))
+    )
+    missed = np.bincount(spikes.rows[sample], minlength=len(spikes.ids)) == 0
+    if missed.any():
+        rare = [span.start + np.flatnonzero(missed[rows]) for span, rows in chunks(spikes.rows)]
+        sample = np.concatenate([sample, *rare])
+    sample = sample[np.argsort(spikes.rows[sample], kind="stable")]
+    of_each = np.split(sample, np.searchsorted(spikes.rows[sample], np.arange(1, len(spikes.ids))))
+    of_each = [own[:: 1 + len(own) // _SPIKES_A_POSITION] for own in of_each]
+    if (folder / "spike_positions.npy").is_file():
+        places = map_npy(folder / "spike_positions.npy")
+        return np.array([np.median(places[own], axis=0) for own in of_each])
+    of_spikes = next(name for name in reversed(_CLUSTER_FILES) if (folder / name).is_file())
+    numbers, templates = map_npy(folder / of_spikes).reshape(-1), map_npy(folder / "templates.npy")
+    commonest = [np.bincount(numbers[own].astype(np.int64)).argmax() for own in of_each]
+    peaks = [np.nanargmax(np.ptp(templates[template], axis=0)) for template in commonest]
+    # A sparse template lists the channels that it covers.
+    if (folder / "template_ind.npy").is_file():
+        peaks = map_npy(folder / "template_ind.npy")[commonest, peaks].astype(int).tolist()
+    return map_npy(folder / "channel_positions.npy")[peaks]

@@ -1,47 +1,214 @@
-"""suite2p planes. ops.npy and stat.npy are pickles, and stay closed."""
+"""suite2p's planes, and their copies in Fall.mat. ops.npy and stat.npy are pickles, and stay closed."""
 
+import re
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from ensweep.data.readers.contents import Contents, Variable
+from ensweep.data.readers import positions
+from ensweep.data.readers.contents import Contents
 from ensweep.data.readers.numpy_files import map_npy
+from ensweep.data.readers.stacks import stacked
+from ensweep.data.readers.variables import Variable, Variables, natural_order, positive_number
+from ensweep.data.readers.verdicts import from_flags
+from ensweep.data.sources import Matrix
+from ensweep.support.errors import EnsweepError
 
-TRACES = ("spks", "F", "Fneu")
+FORMAT = "suite2p plane"
+TRACES = ("spks", "F", "Fneu", "F_chan2", "Fneu_chan2")
+_COMBINED, _ISCELL, _EXPORT = "combined", "iscell.npy", "Fall.mat"
 
 
 def is_plane(folder: Path) -> bool:
-    return (folder / "spks.npy").is_file() or all(
-        (folder / name).is_file() for name in ("F.npy", "iscell.npy")
-    )
+    return (folder / "spks.npy").is_file() or all((folder / name).is_file() for name in ("F.npy", _ISCELL))
 
 
-def planes_under(folder: Path) -> list[Path]:
+def is_part(path: Path) -> bool:
+    return path.suffix == ".npy" and path.stem in (*TRACES, "iscell", "stat", "ops") and is_plane(path.parent)
+
+
+def planes_in(folder: Path) -> list[Path]:
     """Leaves out `combined`, which repeats the planes."""
-    planes = [
-        path for pattern in ("plane*", "suite2p/plane*") for path in folder.glob(pattern) if is_plane(path)
+    return sorted(filter(is_plane, folder.glob("plane*")), key=natural_order)
+
+
+def without_combined(paths: list[Path]) -> list[Path]:
+    """Of a glob's matches, which may be the planes' folders or a file in each."""
+    planes = {
+        each.parent for path in paths for each in (path, path.parent) if re.fullmatch(r"plane\d+", each.name)
+    }
+    return [
+        path
+        for path in paths
+        if not any(each.name == _COMBINED and each.parent in planes for each in (path, path.parent))
     ]
-    return sorted(planes, key=lambda path: (len(path.name), path.name))
 
 
 def open_plane(folder: Path, trace: str | None = None) -> Contents:
-    files = {name: folder / f"{name}.npy" for name in TRACES}
-    variables = {name: Variable.holding(map_npy(path)) for name, path in files.items() if path.is_file()}
-    iscell = folder / "iscell.npy"
-    quality = _verdicts(map_npy(iscell)) if iscell.is_file() else None
-    return Contents("suite2p plane", variables, trace or next(iter(variables)), quality=quality)
+    variables = {name: Variable.holding(values) for name, values in _traces(folder).items()}
+    for name, variable in variables.items():
+        variable.as_recording = partial(_read_alone, folder, name)
+    return Contents(FORMAT, variables, trace if trace in variables else next(iter(variables)))
 
 
-def recognise_export(contents: Contents) -> Contents:
-    """suite2p's Fall.mat holds a plane's files as variables."""
-    if {"spks", "iscell"} <= contents.variables.keys():
-        contents.default, contents.quality = (
-            "spks",
-            _verdicts(np.asarray(contents.variables["iscell"].value())),
+def open_planes(folder: Path) -> Contents:
+    planes = planes_in(folder)
+    if len(planes) == 1:
+        return open_plane(planes[0])
+    traces = [_traces(plane) for plane in planes]
+    variables = {
+        name: Variable(
+            f"{sum(len(each[name]) for each in traces)} ROIs in {len(planes)} planes",
+            partial(_read_all, planes, name),
         )
-    return contents
+        for name in TRACES
+        if all(name in each for each in traces)
+    }
+    return Contents("suite2p folder", variables, next(iter(variables), None))
 
 
-def _verdicts(iscell: np.ndarray) -> np.ndarray:
-    flags = iscell[:, 0] if iscell.ndim == 2 and iscell.shape[1] == 2 else iscell.ravel()
-    return np.where(flags > 0, "good", "noise")
+def recognise(contents: Contents, path: Path) -> Contents | None:
+    """Fall.mat holds a plane's files as variables."""
+    variables = contents.variables
+    traces = [name for name in TRACES if name in variables and len(variables[name].shape or ()) == 2]
+    if "iscell" not in variables or not {"spks", "F"} & set(traces):
+        return None
+    for name in traces:
+        variables[name].as_recording = partial(_read_export, variables, name, path.parent)
+    return Contents(FORMAT, variables, traces[0], contents.first_index)
+
+
+def _traces(folder: Path) -> dict[str, np.ndarray]:
+    return {name: map_npy(path) for name in TRACES if (path := folder / f"{name}.npy").is_file()}
+
+
+def _iscell(folder: Path) -> np.ndarray | None:
+    return map_npy(folder / _ISCELL) if (folder / _ISCELL).is_file() else None
+
+
+def _accepted(iscell: np.ndarray) -> np.ndarray:
+    return (iscell[:, 0] if iscell.ndim == 2 and iscell.shape[1] == 2 else iscell.ravel()) > 0
+
+
+def _matrix(values: np.ndarray, trace: str, iscell: np.ndarray | None, export: Variables) -> Matrix:
+    if values.ndim != 2 or values.dtype.kind not in "biuf":
+        raise EnsweepError(f"{trace} is not a matrix of ROIs × frames: run suite2p again")
+    if (
+        trace == "spks"
+        and len(values)
+        and not any(values[row : row + 1, :].any() for row in range(len(values)))
+    ):
+        raise EnsweepError("spks is all 0, as it is when deconvolution is off: set data.variable=F")
+    matrix = Matrix(values, False, quality=None if iscell is None else from_flags(_accepted(iscell)))
+    matrix.remarks.facts.append(f"variable {trace}")
+    if rate := positive_number(export, "ops.fs"):
+        matrix.frame_times = np.arange(values.shape[1]) / rate
+        matrix.remarks.facts.append(f"{rate:g} frames a second in {_EXPORT}")
+    matrix.positions = positions.tried(lambda: _centres(export, len(values)), len(values))
+    return matrix
+
+
+def _centres(export: Variables, count: int) -> np.ndarray:
+    """`med` is a row and a column. `stat` is a cell array of structs, or a struct array."""
+    if "stat.med" in export:
+        return np.array(export["stat.med"].lists(count))[:, ::-1]
+    if f"stat.{count + 1}.med" in export:
+        raise ValueError("Fall.mat is of other ROIs")
+    return np.array([export[f"stat.{roi + 1}.med"].vector() for roi in range(count)])[:, ::-1]
+
+
+def _export_beside(folder: Path) -> Variables:
+    """Its frame rate and positions are extras, which are not worth failing for."""
+    if (folder / _EXPORT).is_file():
+        with suppress(Exception):
+            from ensweep.data.readers.matlab import open_mat
+
+            return open_mat(folder / _EXPORT, only=["stat", "ops"]).variables
+    return {}
+
+
+def _read_plane(folder: Path, trace: str) -> Matrix:
+    return _matrix(map_npy(folder / f"{trace}.npy"), trace, _iscell(folder), _export_beside(folder))
+
+
+def _read_alone(folder: Path, trace: str) -> Matrix:
+    return _doubting_combined(_read_plane(folder, trace), folder)
+
+
+def _read_export(variables: Variables, trace: str, folder: Path) -> Matrix:
+    """Curation is saved in iscell.npy at each click, and in Fall.mat only on request."""
+    values, beside = variables[trace].value(), _iscell(folder)
+    own = np.asarray(variables["iscell"].value()) if variables["iscell"].length != 0 else None
+    fits = beside is not None and len(beside) == values.shape[0]
+    matrix = _matrix(values, trace, beside if fits else own, variables)
+    if beside is not None and own is not None and not np.array_equal(_accepted(beside), _accepted(own)):
+        matrix.remarks.doubts.append(
+            f"the {_ISCELL} beside it differs from its own iscell, and was used as the newer: "
+            "to use its own, move the file"
+            if fits
+            else f"the {_ISCELL} beside it is of other ROIs, so the file may be out of date: "
+            "set data.path to its folder"
+        )
+    return _doubting_combined(matrix, folder)
+
+
+def _combined_curation(planes: list[Path]) -> dict[Path, np.ndarray]:
+    """For each plane whose ROIs were judged otherwise in the combined view, those verdicts."""
+    combined = _iscell(planes[0].parent / _COMBINED) if planes else None
+    own = [each for plane in planes if (each := _iscell(plane)) is not None]
+    if combined is None or len(own) < len(planes) or len(combined) != sum(map(len, own)):
+        return {}
+    if _is_untouched(combined, own):
+        return {}
+    parts = np.split(combined, np.cumsum([len(each) for each in own])[:-1])
+    return {
+        plane: part
+        for plane, part, mine in zip(planes, parts, own, strict=True)
+        if not np.array_equal(_accepted(part), _accepted(mine))
+    }
+
+
+def _is_untouched(combined: np.ndarray, own: list[np.ndarray]) -> bool:
+    """The classifier accepts above one half. If the combined view still does, the planes were curated."""
+    if any(each.shape[1:] != (2,) for each in (combined, *own)):
+        return False
+    same_run = np.array_equal(combined[:, 1], np.concatenate(own)[:, 1])
+    return same_run and np.array_equal(_accepted(combined), combined[:, 1] > 0.5)
+
+
+def _doubting_combined(matrix: Matrix, folder: Path) -> Matrix:
+    if folder.resolve() in _combined_curation(planes_in(folder.resolve().parent)):
+        matrix.remarks.doubts.append(
+            f"{_COMBINED}/{_ISCELL} holds another curation: "
+            "to use it, set data.path to the folder above the planes"
+        )
+    return matrix
+
+
+def _read_all(planes: list[Path], trace: str) -> Matrix:
+    matrices, curated = [_read_plane(plane, trace) for plane in planes], _combined_curation(planes)
+    for plane, matrix in zip(planes, matrices, strict=True):
+        if plane in curated:
+            matrix.quality = from_flags(_accepted(curated[plane]))
+        if matrix.quality is not None and len(matrix.quality) != len(matrix.values):
+            raise EnsweepError(
+                f"{plane.name} has verdicts (iscell) on {len(matrix.quality)} cells, but "
+                f"{len(matrix.values)} traces: "
+                "run suite2p again, or remove its iscell.npy"
+            )
+    ids = [
+        f"{plane.name}:{roi}"
+        for plane, matrix in zip(planes, matrices, strict=True)
+        for roi in range(len(matrix.values))
+    ]
+    pooled, combined = stacked(matrices, np.array(ids)), _iscell(planes[0].parent / _COMBINED)
+    if curated:
+        pooled.remarks.facts.append(f"curation from {_COMBINED}/{_ISCELL}")
+    elif combined is not None and len(combined) != len(ids):
+        pooled.remarks.doubts.append(
+            f"{_COMBINED} has {len(combined)} ROIs and the planes {len(ids)}, so its curation was not used: "
+            f"if you merged ROIs there, set data.path to {_COMBINED}"
+        )
+    return pooled

@@ -1,0 +1,42 @@
+"""Where the neurons are. A map is an extra, so nothing here may stop a recording from being read."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+_COLUMN_SETS = (
+    ("x", "y", "z"),
+    ("posx", "posy", "posz"),
+    ("pos_x", "pos_y", "pos_z"),
+    ("x_pos", "y_pos", "z_pos"),
+    ("centroid_x", "centroid_y", "centroid_z"),
+    ("estimated_x", "estimated_y", "estimated_z"),
+    ("rel_x", "rel_y", "rel_z"),
+)
+COORDINATE_NAMES = frozenset(name for names in _COLUMN_SETS for name in names)
+
+
+def tried(read: Callable[[], Any], n_neurons: int) -> np.ndarray | None:
+    """What `read` gives, if that is two or three coordinates for each neuron."""
+    try:
+        with np.errstate(all="ignore"):
+            found = np.asarray(read(), dtype=np.float64)
+    except Exception:
+        # Masks and side files come in more layouts, and with more faults, than can be foreseen.
+        return None
+    if found.ndim != 2 or len(found) != n_neurons:
+        return None
+    found = np.where(np.isfinite(found), found, np.nan)
+    found = found[:, ~np.isnan(found).all(axis=0)]
+    return found if found.shape[1] in (2, 3) else None
+
+
+def in_columns(columns: Mapping[str, Any]) -> np.ndarray | None:
+    """Coordinates in a table's columns. Writers fill those that they do not know with NaN or a constant."""
+    for names in _COLUMN_SETS:
+        found = [np.asarray(columns[name], dtype=np.float64) for name in names if name in columns]
+        found = [column for column in found if np.isfinite(column).any()]
+        if len(found) >= 2 and any(np.nanmin(column) < np.nanmax(column) for column in found):
+            return np.column_stack(found)
+    return None

@@ -1,0 +1,103 @@
+"""CaImAn's estimates: the HDF5 file that `save` writes, or the same names in an .npz or a MAT file."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ensweep.data.readers import positions
+from ensweep.data.readers.contents import Contents
+from ensweep.data.readers.objects import as_source
+from ensweep.data.readers.variables import (
+    Standing,
+    Variables,
+    last_part,
+    numbers_in,
+    parent_of,
+    positive_number,
+)
+from ensweep.data.readers.verdicts import from_flags
+from ensweep.data.sources import Matrix, Remarks
+
+_TRACES = ("S", "C", "F_dff", "YrA", "R")
+
+
+def recognise(contents: Contents, path: Path) -> Contents | None:
+    variables = contents.variables
+    groups = [
+        parent_of(name)
+        for name in variables
+        if last_part(name) == "C"
+        and "discarded_components" not in name
+        and (
+            name == "estimates/C"
+            or any(
+                parent_of(name) + key in variables for key in ("idx_components", "idx_components_bad", "YrA")
+            )
+        )
+    ]
+    if len(groups) != 1 or len(shape := variables[groups[0] + "C"].shape or ()) != 2:
+        return None
+    group = groups[0]
+    traces = [
+        group + key for key in _TRACES if group + key in variables and variables[group + key].shape == shape
+    ]
+    for name, variable in variables.items():
+        if name in traces:
+            variable.as_recording = partial(_read, variables, name)
+        else:
+            variable.standing = Standing.ASIDE
+    # Without deconvolution, S is left at zero.
+    default = group + ("S" if group + "S" in traces and np.any(variables[group + "S"].value()) else "C")
+    others = [last_part(name) for name in traces if name != default and last_part(name) in _TRACES[:3]]
+    if others:
+        chosen, passed_over = last_part(default), " or ".join(others)
+        variables[default].doubt = f"{chosen} was read, and not {passed_over}: set data.variable to choose"
+    return Contents(f"CaImAn, {contents.format}", variables, default, contents.first_index)
+
+
+def _read(variables: Variables, name: str) -> Matrix:
+    matrix, group = as_source(variables[name].value()), parent_of(name)
+    assert isinstance(matrix, Matrix)
+    n_cells, n_frames = matrix.values.shape
+    matrix.rows_are_frames = False
+    matrix.remarks.facts.append(f"variable {name}")
+    matrix.quality = _verdicts(variables, group, n_cells, matrix.remarks)
+    if rate := positive_number(variables, "params/data/fr", f"{group}fr", "fr"):
+        matrix.frame_times = np.arange(n_frames) / rate
+        matrix.remarks.facts.append(f"{rate:g} frames a second in the file")
+    matrix.positions = positions.tried(lambda: _centres(variables, group), n_cells)
+    return matrix
+
+
+def _verdicts(variables: Variables, group: str, n_cells: int, remarks: Remarks) -> np.ndarray | None:
+    keys = ("idx_components", "idx_components_bad", "accepted_list", "rejected_list")
+    good, bad, accepted, rejected = lists = [numbers_in(variables, group + key) for key in keys]
+    if all(each is None for each in lists):
+        return None
+    cells = np.arange(n_cells)
+    listed = np.concatenate([[], *(each for each in (good, bad) if each is not None)])
+    if np.array_equal(np.sort(listed), cells + 1):
+        cells += 1
+    elif not np.isin(listed, cells).all():
+        # Older versions keep the lists after select_components has removed the bad ones.
+        if good is None or len(good) != n_cells:
+            remarks.doubts.append(
+                f"idx_components does not fit the {n_cells} traces, so none was left out: check them"
+            )
+        return None
+    passed = np.ones(n_cells, dtype=bool) if good is None else np.isin(cells, good)
+    passed &= ~np.isin(cells, [] if bad is None else bad)
+    # What the curator decided in the viewer overrules the automatic tests.
+    passed |= np.isin(cells, [] if accepted is None else accepted)
+    return from_flags(passed & ~np.isin(cells, [] if rejected is None else rejected))
+
+
+def _centres(variables: Variables, group: str) -> np.ndarray:
+    """A is pixels × cells, with the pixels of an image in Fortran's order."""
+    stated = (numbers_in(variables, name) for name in (f"{group}dims", "dims", "params/data/dims"))
+    dims = next(each for each in stated if each is not None).astype(int)
+    footprints = variables[f"{group}A"].value()
+    y, x, *z = np.unravel_index(np.arange(footprints.shape[0]), dims, order="F")
+    sums = footprints.T @ np.column_stack([x, y, *z, np.ones(len(x))])
+    return sums[:, :-1] / sums[:, -1:]

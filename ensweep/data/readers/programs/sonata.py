@@ -1,0 +1,53 @@
+"""SONATA's spike reports, as BMTK, NEST and the Blue Brain tools write them."""
+
+import re
+from functools import partial
+from pathlib import Path
+
+from ensweep.data.readers.companions import ticks_per_second
+from ensweep.data.readers.contents import Contents
+from ensweep.data.readers.trains import side_by_side
+from ensweep.data.readers.variables import Standing, Variable, Variables
+from ensweep.data.sources import Spikes
+from ensweep.support.errors import EnsweepError
+
+# The format counts in milliseconds unless the attribute `units` says otherwise.
+_TICKS_PER_SECOND = 1000
+
+
+def recognise(contents: Contents, path: Path) -> Contents | None:
+    stored = contents.variables
+    # Early versions have no populations, and call the nodes gids.
+    groups = {
+        found[1]: f"{found[1]}/{key}"
+        for name in stored
+        if (found := re.fullmatch(r"(spikes(?:/[^/]+)?)/timestamps", name))
+        for key in ("gids", "node_ids")
+        if f"{found[1]}/{key}" in stored
+    }
+    if not groups:
+        return None
+    variables = dict(stored)
+    for group, nodes in groups.items():
+        times, read = stored[f"{group}/timestamps"], partial(_read, stored, {group: nodes})
+        times.as_recording = stored[nodes].as_recording = read
+        variables[group] = Variable(f"{times.length} spikes", read, standing=Standing.LAST_RESORT)
+    read = partial(_read, stored, groups)
+    variables["spikes"] = Variable(f"{len(groups)} population{'s' * (len(groups) > 1)}", read)
+    return Contents("SONATA", variables, "spikes")
+
+
+def _read(stored: Variables, groups: dict[str, str]) -> Spikes:
+    populations = {}
+    for group, nodes in groups.items():
+        times = stored[f"{group}/timestamps"]
+        rate = ticks_per_second(times.units) if times.units else _TICKS_PER_SECOND
+        if times.length:
+            populations[group.removeprefix("spikes/")] = Spikes.from_pairs(
+                times.vector(), stored[nodes].vector(), ticks_per_second=rate
+            )
+    if not populations:
+        raise EnsweepError("no node fired, so there are no spikes: check the simulation")
+    spikes = side_by_side(populations)
+    spikes.remarks.facts.append(f"population {', '.join(populations)}")
+    return spikes
