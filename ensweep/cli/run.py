@@ -11,7 +11,10 @@ HELP = """\
 ensweep finds neuronal ensembles, and compares the samplers that find them.
 
 Commands (each has its own --help)
-  ensweep fit FILE [key=value ...]   find the ensembles of one recording, with pictures
+  ensweep fit FILE [key=value ...]   find the ensembles of one recording, with a report
+  ensweep relate FIT VARIABLE ...    what each ensemble follows: stimuli, events, behaviour
+  ensweep project FIT FILE           whether the ensembles come back in another recording
+  ensweep compare FIT FIT            match the ensembles of two fits
   ensweep inspect FILE               say what a file holds and how it would be read
   ensweep list                       list the sweeps that ship with ensweep
   ensweep status DIR                 show what is finished, failed and left

@@ -6,7 +6,7 @@ from pathlib import Path
 from ensweep.cli.parser import Parser
 from ensweep.support.console import say
 from ensweep.support.text import counted
-from ensweep.sweeping.journal import FINISHED, Journal
+from ensweep.sweeping.journal import FINISHED, Journal, Outcome
 from ensweep.sweeping.options import DEFAULT_OUT
 from ensweep.sweeping.plan import Plan, sweep_folders
 from ensweep.sweeping.trial import Trial
@@ -27,12 +27,12 @@ def _lines(folder: Path) -> Iterator[str]:
     is_running = journal.is_locked()
     damaged: list[Trial] = []
     finished: set[str] = set()
-    causes: dict[str, list[str]] = {}
+    causes: dict[str, list[Outcome]] = {}
     for outcome in journal.outcomes(plan, damaged.append):
         if outcome["status"] == FINISHED:
             finished.add(outcome["id"])
         else:
-            causes.setdefault(outcome["error"], []).append(outcome["id"])
+            causes.setdefault(outcome["error"], []).append(outcome)
     failed = sum(map(len, causes.values()))
     left = len(plan.trials) - len(finished) - failed
     state = (
@@ -45,9 +45,10 @@ def _lines(folder: Path) -> Iterator[str]:
         yield f"  {counted(resumable, 'trial')} can resume from a checkpoint"
     if damaged:
         yield f"  {counted(len(damaged), 'trial file')} cut off or damaged, and counted as left"
-    for cause, ids in list(causes.items())[:MOST_CAUSES]:
-        others = f" and {len(ids) - 1:,} more" if len(ids) > 1 else ""
-        yield f"  failed: {plan.label(plan.by_id[ids[0]])}{others}: {cause}"
+    for cause, (first, *rest) in list(causes.items())[:MOST_CAUSES]:
+        others = f" and {len(rest):,} more" if rest else ""
+        yield f"  failed: {plan.label(plan.by_id[first['id']])}{others}: {cause}"
+        yield from (f"    {line}" for line in first.get("traceback", "").splitlines())
     if len(causes) > MOST_CAUSES:
         yield f"  results.csv has {len(causes) - MOST_CAUSES:,} more causes"
     if (left or failed) and not is_running:

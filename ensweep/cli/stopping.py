@@ -1,4 +1,4 @@
-"""Ends a command promptly on Ctrl-C or SIGTERM, whatever it is in the middle of."""
+"""Ends a command promptly on Ctrl-C, SIGTERM or SIGHUP, whatever it is in the middle of."""
 
 import os
 import signal
@@ -11,7 +11,6 @@ from types import FrameType
 
 # `ray job stop` sends SIGKILL three seconds after SIGTERM.
 TIDY_SECONDS = 2.0
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def until_stopped(work: Callable[[], int], farewell: str) -> int:
@@ -21,6 +20,9 @@ def until_stopped(work: Callable[[], int], farewell: str) -> int:
     """
     if threading.current_thread() is not threading.main_thread():
         return work()
+    # Under nohup, a closed terminal must not end the command.
+    hang_up = [] if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else [signal.SIGHUP]
+    numbers = [signal.SIGINT, signal.SIGTERM, *hang_up]
     received: list[int] = []
     leaving = threading.Lock()
 
@@ -41,7 +43,7 @@ def until_stopped(work: Callable[[], int], farewell: str) -> int:
     def watch() -> None:
         with reader:
             while news := reader.recv(1):
-                if news[0] in _SIGNALS:
+                if news[0] in numbers:
                     time.sleep(TIDY_SECONDS)
                     leave(news[0])
 
@@ -49,7 +51,7 @@ def until_stopped(work: Callable[[], int], farewell: str) -> int:
     writer.setblocking(False)
     threading.Thread(target=watch, daemon=True).start()
     wakeup = signal.set_wakeup_fd(writer.fileno())
-    handlers = [signal.signal(number, interrupt) for number in _SIGNALS]
+    handlers = [signal.signal(number, interrupt) for number in numbers]
     try:
         return work()
     except SystemExit as exit_:
@@ -61,6 +63,6 @@ def until_stopped(work: Callable[[], int], farewell: str) -> int:
         if received:
             leave(received[0])
         signal.set_wakeup_fd(wakeup)
-        for number, handler in zip(_SIGNALS, handlers, strict=True):
+        for number, handler in zip(numbers, handlers, strict=True):
             signal.signal(number, handler)
         writer.close()

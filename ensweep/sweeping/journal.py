@@ -21,7 +21,7 @@ from ensweep.sweeping.trial import Trial
 FINISHED = "finished"
 FAILED = "failed"
 
-# id, status, and either scores, warnings and file (its size and time) or error.
+# id, status, and either scores, warnings and file (its size and time) or error and maybe traceback.
 Outcome = dict[str, Any]
 
 
@@ -35,8 +35,9 @@ class Journal:
     def add_finished(self, trial_id: str, summary: Mapping[str, Any]) -> None:
         self._append(self._finished(trial_id, summary))
 
-    def add_failed(self, trial_id: str, error: str) -> None:
-        self._append({"id": trial_id, "status": FAILED, "error": error})
+    def add_failed(self, trial_id: str, error: str, traceback: str = "") -> None:
+        details = {"traceback": traceback} if traceback else {}
+        self._append({"id": trial_id, "status": FAILED, "error": error} | details)
 
     def read(self, offset: int = 0) -> Iterator[tuple[Outcome, int]]:
         """Each whole line from that offset on, with the offset of the next."""

@@ -14,8 +14,13 @@ class TrackingOptions:
     uri: str | None = None
     max_points: int | str = 1000
     workers: int | None = None
+    experiment: str | None = None
 
     def check(self) -> None:
+        if self.experiment is not None and not (self.experiment.strip() and len(self.experiment) <= 250):
+            raise EnsweepError(
+                "tracking.experiment must have 1 to 250 characters; change it, or leave it out."
+            )
         if self.max_points != "all" and not (isinstance(self.max_points, int) and self.max_points >= 3):
             raise EnsweepError(
                 f"tracking.max_points is {self.max_points!r}; set it to all, or to 3 or more: "

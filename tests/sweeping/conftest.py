@@ -1,5 +1,6 @@
 import pytest
 
+from ensweep.api.sweeping import Session
 from ensweep.sweeping.tracking.target import sqlite_uri
 from tests.sweeping.harness import Lab, client_of, undisturbed
 
@@ -19,3 +20,16 @@ def lab(tmp_path, empty_database):
     lab = Lab(tmp_path, empty_database)
     yield lab
     lab.close()
+
+
+@pytest.fixture(scope="module")
+def session():
+    """A local Ray in this process. Its actors hold its cores, so it must end before another file's sweep."""
+    with Session() as session:
+        yield session
+
+
+@pytest.fixture
+def run(session, lab):
+    """Runs a sweep in the lab without starting anything. The lab's orders do not reach it."""
+    return lambda *overrides: session.run([f"out={lab.out}", "name=s", *overrides, "ray.workers=2"])

@@ -27,6 +27,7 @@ SHAPE = {"n_neurons": 40, "n_frames": 120, "n_ensembles": 3}
 STEPS = 20
 SMALL_DATA = [f"data.{key}={value}" for key, value in SHAPE.items()]
 SMALL = [*SMALL_DATA, f"sampler.steps={STEPS}", "report=false"]
+UNTRACKED = [*SMALL, "tracking.enabled=false"]
 ENSWEEP = [sys.executable, "-m", "ensweep"]
 
 Start = namedtuple("Start", "seed pid node steps progress")
@@ -187,6 +188,7 @@ class Lab:
         shutil.rmtree(self.orders, ignore_errors=True)
         self.orders.mkdir()
         self._mark = uuid.uuid4().hex
+        self._since = psutil.Process().create_time()
         self._commands = []
         inherited = {
             key: value for key, value in os.environ.items() if not key.startswith(("RAY_", "MLFLOW_"))
@@ -235,7 +237,7 @@ class Lab:
         found = []
         for process in psutil.process_iter():
             with suppress(psutil.Error):
-                if process.environ().get("LAB") == self._mark:
+                if process.create_time() >= self._since and process.environ().get("LAB") == self._mark:
                     found.append(process)
         return found
 

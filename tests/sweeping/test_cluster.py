@@ -4,6 +4,7 @@ import itertools
 import json
 import re
 import secrets
+import signal
 import socket
 import sys
 from pathlib import Path
@@ -16,6 +17,7 @@ from ensweep.methods.mcmc.kernels.cache import cache_root
 from tests.sweeping.harness import (
     ENSWEEP,
     SMALL,
+    UNTRACKED,
     Lab,
     assert_whole,
     csv_rows,
@@ -26,6 +28,7 @@ from tests.sweeping.harness import (
 
 SEEDS = range(6)
 SWEEP = ["-m", *SMALL, "seed=range(6)", "name=s"]
+ACTOR = {"CPU": 1, "memory": 2**29}
 
 
 class Cluster:
@@ -84,11 +87,23 @@ def lab(cluster, tmp_path, empty_database):
     lab.close()
 
 
-def test_the_pool_asks_for_nodes_grows_into_them_and_outlives_one(cluster, lab):
+def test_demand_ends_with_the_driver_and_leaves_the_user_s_own_request(cluster, lab):
+    cluster.resize(0)
+    cluster.ask("request", 2)
+    for number, status in ((signal.SIGHUP, 129), (signal.SIGKILL, -9)):
+        sweep = lab.start(*UNTRACKED, "seed=range(6)", cluster.key)
+        sweep.until(lambda: cluster.ask("demand") == [ACTOR] * 6)
+        sweep.process.send_signal(number)
+        sweep.ends(status)
+        wait_for(lambda: cluster.ask("demand") == [], 30)
+    assert cluster.ask("requested") == [{"CPU": 1}] * 2
+
+
+def test_the_pool_asks_for_nodes_grows_into_them_and_outlives_their_loss_and_preemption(cluster, lab):
     cluster.resize(0)
     lab.order("hold-0", "hold-1")
-    sweep = lab.start(*SWEEP, cluster.key)
-    assert sweep.until(lambda: cluster.ask("requested")) == [{"CPU": 1, "memory": 2**29}] * 6
+    sweep = lab.start(*SWEEP, cluster.key, "retries=1")
+    sweep.until(lambda: cluster.ask("demand") == [ACTOR] * 6)
     first = cluster.ask("add")
     sweep.until(lambda: lab.starts(0))
     second = cluster.ask("add")
@@ -97,12 +112,18 @@ def test_the_pool_asks_for_nodes_grows_into_them_and_outlives_one(cluster, lab):
     wait_for(lambda: cluster.ask("reserved_memory") == 2 * 2**29, 10)
 
     cluster.ask("remove", first)
-    sweep.until_said("Retrying seed=0")
-    lab.withdraw("hold-0", "hold-1")
+    sweep.until_said("Retrying seed=0 (1 of 1)")
+    lab.withdraw("hold-1")
+    sweep.until(lambda: len(lab.starts(0)) == 2)
+    # Its one retry is used up.
+    cluster.ask("preempt", second)
+    sweep.until_said("Retrying seed=0: its worker's node was preempted.")
+    lab.withdraw("hold-0")
+    third = cluster.ask("add")
     assert "(raylet)" not in sweep.ends()
-    assert [start.node for start in lab.starts(0)] == [first, second]
+    assert [start.node for start in lab.starts(0)] == [first, second, third]
     assert_whole(lab.sweep, SEEDS)
-    assert cluster.ask("requested") == []
+    wait_for(lambda: cluster.ask("demand") == [], 30)
 
 
 def test_workers_need_no_file_of_the_driver_s_and_start_the_long_trials_first(cluster, lab):
@@ -118,12 +139,12 @@ def test_workers_need_no_file_of_the_driver_s_and_start_the_long_trials_first(cl
 def test_another_release_on_a_worker_is_named_before_any_trial(cluster, lab):
     cluster.resize(1)
     (lab.orders / "release").write_text("0.0.7")
-    assert "has ensweep 0.0.7, and this machine has" in lab.run(*SWEEP, cluster.key, status=2)
+    assert "has ensweep 0.0.7, and this machine has" in lab.run(*UNTRACKED, cluster.key, status=2)
     assert not lab.starts()
 
 
 def test_a_wrong_token_is_an_error(cluster, lab):
-    output = lab.spawn(*ENSWEEP, *SWEEP, cluster.key, RAY_AUTH_TOKEN="0" * 32).ends(2)
+    output = lab.spawn(*ENSWEEP, *UNTRACKED, cluster.key, RAY_AUTH_TOKEN="0" * 32).ends(2)
     assert "token" in output.splitlines()[-1]
     assert len(output.splitlines()) == 2
 
@@ -149,12 +170,11 @@ def test_ray_job_submit(cluster, lab):
 
 
 def test_an_address_that_is_no_cluster_is_an_error_and_never_a_local_run(cluster, lab):
-    untracked = [*SMALL, "tracking.enabled=false"]
-    assert "Cannot reach Ray at" in lab.run(*untracked, f"ray.address=127.0.0.1:{free_port()}", status=2)
-    assert "not the address of a Ray head" in lab.run(*untracked, "ray.address=head", status=2)
+    assert "Cannot reach Ray at" in lab.run(*UNTRACKED, f"ray.address=127.0.0.1:{free_port()}", status=2)
+    assert "not the address of a Ray head" in lab.run(*UNTRACKED, "ray.address=head", status=2)
     with socket.create_server(("127.0.0.1", 0)) as silent:
-        output = lab.run(*untracked, f"ray.address=127.0.0.1:{silent.getsockname()[1]}", status=2)
+        output = lab.run(*UNTRACKED, f"ray.address=127.0.0.1:{silent.getsockname()[1]}", status=2)
     assert len(output.splitlines()) == 2
     dashboard = f"ray.address=127.0.0.1:{cluster.dashboard_port}"
-    assert "not the address of a Ray head" in lab.run(*untracked, dashboard, status=2)
+    assert "not the address of a Ray head" in lab.run(*UNTRACKED, dashboard, status=2)
     assert not lab.starts()

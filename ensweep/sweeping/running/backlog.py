@@ -30,13 +30,24 @@ class Backlog:
     def __init__(self, trials: Sequence[Trial]) -> None:
         self._costs: dict[tuple[Section, tuple[int, int], bool], Cost] = {}
         self._stacks: dict[int, list[Trial]] = {}
+        self._enlarged: dict[str, int] = {}
         self.seconds = 0.0
+        self.added = 0
+        # Waiting or running, by size.
+        self.unfinished: Counter[int] = Counter()
+        self.add(trials)
+
+    def add(self, trials: Sequence[Trial]) -> None:
+        """They start after those that wait already."""
+        self.added += len(trials)
+        later: dict[int, list[Trial]] = {}
         # Taken from the end, and equals in the grid's order.
         for trial in sorted(trials, key=lambda trial: -self.cost(trial).seconds)[::-1]:
-            self.put_back(trial)
+            later.setdefault(self.memory(trial), []).append(trial)
             self.seconds += self.cost(trial).seconds
-        # Waiting or running, by size.
-        self.unfinished = Counter({size: len(stack) for size, stack in self._stacks.items()})
+        for size, stack in later.items():
+            self._stacks[size] = stack + self._stacks.get(size, [])
+            self.unfinished[size] += len(stack)
 
     def cost(self, trial: Trial) -> Cost:
         key = trial.sampler, trial.data.shape, trial.holdout > 0
@@ -51,8 +62,15 @@ class Backlog:
         stacks = [stack for size, stack in self._stacks.items() if stack and size <= memory]
         return max(stacks, key=lambda stack: self.cost(stack[-1]).seconds).pop() if stacks else None
 
-    def put_back(self, trial: Trial) -> None:
-        self._stacks.setdefault(self.cost(trial).memory, []).append(trial)
+    def memory(self, trial: Trial) -> int:
+        return self._enlarged.get(trial.id) or self.cost(trial).memory
+
+    def put_back(self, trial: Trial, memory: int) -> None:
+        """It starts next, on a worker with that much memory."""
+        self.end(trial)
+        self._enlarged[trial.id] = memory
+        self.unfinished[memory] += 1
+        self._stacks.setdefault(memory, []).append(trial)
 
     def end(self, trial: Trial) -> None:
-        self.unfinished[self.cost(trial).memory] -= 1
+        self.unfinished[self.memory(trial)] -= 1

@@ -22,10 +22,10 @@ class Fleet:
         if grid_size == 1 and cluster_address(options) is None:
             return InlinePool(options.cpus_per_trial)
         self.close()
-        is_cluster = self._stack.enter_context(connected(options))
+        venue = self._stack.enter_context(connected(options))
         from ensweep.sweeping.running.ray_pool import RayPool
 
-        self._pool = RayPool(options, can_grow=is_cluster)
+        self._pool = RayPool(options, venue)
         self._stack.callback(self._pool.close)
         return self._pool
 

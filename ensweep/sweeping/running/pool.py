@@ -8,7 +8,19 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ensweep.data.recording import Recording
-from ensweep.sweeping.running.worker import Reply, Worker
+from ensweep.sweeping.running.worker import Lost, Reply, Worker
+
+
+class Preempted(Lost):
+    """Its node was taken back, which says nothing about the trial."""
+
+
+class Died(Lost):
+    """Its process ended, on a node that lives on. The kernel's kill for memory looks no different."""
+
+
+class OutOfMemory(Died):
+    """Ray killed it to save its node."""
 
 
 @dataclass(eq=False)
@@ -47,6 +59,10 @@ class Pool:
 
     def resize(self, demand: Mapping[int, int]) -> None:
         """Fits the pool to that many unfinished trials of each size in bytes."""
+
+    def more_memory(self, size: int, loss: Died) -> int:
+        """What to reserve for a trial whose worker died with `size` bytes reserved."""
+        return size
 
     def share(self, fingerprint: str, recording: Recording) -> Any:
         """What to pass to a worker for it to receive that recording."""

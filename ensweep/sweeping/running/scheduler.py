@@ -3,8 +3,9 @@
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 from ensweep.support.console import say, say_later
 from ensweep.support.files import DamagedFile
@@ -12,7 +13,7 @@ from ensweep.support.text import counted, duration
 from ensweep.sweeping.journal import Journal
 from ensweep.sweeping.plan import Job
 from ensweep.sweeping.running.backlog import Backlog
-from ensweep.sweeping.running.pool import Member, Pool
+from ensweep.sweeping.running.pool import Died, Member, Pool, Preempted
 from ensweep.sweeping.running.worker import Done, Failed, Lost, Paused, Reply, Warm
 from ensweep.sweeping.trial import Trial
 
@@ -23,6 +24,19 @@ GRACE_SECONDS = 3.0
 # Loading compiled code takes less than this; compiling takes more.
 COMPILE_NOTICE_SECONDS = 6.0
 MOST_FAILURES_SHOWN = 20
+
+
+class Feed(Protocol):
+    """Adds trials to the plan as others end."""
+
+    @property
+    def unplanned(self) -> int:
+        """About how many trials it has yet to add."""
+        ...
+
+    def follow(self, trial: Trial, scores: Mapping[str, Any] | None) -> list[Trial]:
+        """The trials to run now that this one has ended; one that failed has no scores."""
+        ...
 
 
 @dataclass
@@ -42,14 +56,18 @@ class _Compilation:
 
 
 class Scheduler:
-    def __init__(self, job: Job, trials: Sequence[Trial], journal: Journal, pool: Pool) -> None:
+    def __init__(
+        self, job: Job, trials: Sequence[Trial], journal: Journal, pool: Pool, feed: Feed | None = None
+    ) -> None:
         self._job, self._options, self._journal, self._pool = job, job.options, journal, pool
+        self._feed = feed
         self._backlog = Backlog(trials)
         self._attempts: dict[Member, _Attempt] = {}
         self._compilations: dict[tuple[str | None, str], _Compilation] = {}
         self._losses: Counter[str] = Counter()
         self._checkpointed = journal.store.checkpoint_ids()
         self._failed = 0
+        self._tracebacks: set[str] = set()
         self._seconds_done = 0.0
         self._first_start: float | None = None
 
@@ -154,13 +172,13 @@ class Scheduler:
                 self._journal.store.write_trial(trial.id, archive)
                 self._journal.add_finished(trial.id, summary)
                 self._release(member)
-                self._end(trial)
-            case Failed(cause):
+                self._end(trial, summary["scores"])
+            case Failed(cause, traceback):
                 self._release(member)
-                self._fail(trial, cause)
-            case Lost(cause):
+                self._fail(trial, cause, traceback)
+            case Lost():
                 del self._attempts[member]
-                self._retry(trial, cause)
+                self._retry(trial, int(member.memory), reply)
 
     def _go_on(self, member: Member, reply: Paused) -> None:
         attempt, now = self._attempts[member], time.monotonic()
@@ -199,36 +217,48 @@ class Scheduler:
         del self._attempts[member]
         self._pool.idle[member] = time.monotonic()
 
-    def _retry(self, trial: Trial, cause: str) -> None:
-        self._losses[trial.id] += 1
+    def _retry(self, trial: Trial, reserved: int, loss: Lost) -> None:
+        self._losses[trial.id] += not isinstance(loss, Preempted)
         losses, retries = self._losses[trial.id], self._options.retries
         if losses > retries:
-            self._fail(trial, f"{cause}; given up after {counted(losses, 'attempt')}")
+            self._fail(trial, f"{loss.cause}; given up after {counted(losses, 'attempt')}")
             return
-        say(f"Retrying {self._job.plan.label(trial)} ({losses} of {retries}): {cause}.", problem=True)
-        self._backlog.put_back(trial)
+        count = "" if isinstance(loss, Preempted) else f" ({losses} of {retries})"
+        text = f"Retrying {self._job.plan.label(trial)}{count}: {loss.cause}."
+        memory = self._backlog.memory(trial)
+        if isinstance(loss, Died) and (larger := self._pool.more_memory(reserved, loss)) > memory:
+            memory = larger
+            text += f" It now reserves {memory / 2**30:g} GiB."
+        say(text, problem=True)
+        self._backlog.put_back(trial, memory)
 
-    def _fail(self, trial: Trial, cause: str) -> None:
-        self._journal.add_failed(trial.id, cause)
+    def _fail(self, trial: Trial, cause: str, traceback: str = "") -> None:
+        self._journal.add_failed(trial.id, cause, traceback)
         self._failed += 1
-        self._end(trial)
         if self._failed <= MOST_FAILURES_SHOWN:
-            say(f"Failed: {self._job.plan.label(trial)}: {cause}", problem=True)
+            lines = [] if traceback in self._tracebacks else [f"  {line}" for line in traceback.splitlines()]
+            self._tracebacks.add(traceback)
+            say(f"Failed: {self._job.plan.label(trial)}: {cause}", *lines, problem=True)
         if self._failed == MOST_FAILURES_SHOWN + 1:
             say("Further failures are only counted; ensweep status gives their causes.", problem=True)
+        self._end(trial, None)
 
-    def _end(self, trial: Trial) -> None:
+    def _end(self, trial: Trial, scores: Mapping[str, Any] | None) -> None:
         self._backlog.end(trial)
         self._seconds_done += self._backlog.cost(trial).seconds
+        if self._feed and not (self._failed and self._options.fail_fast):
+            self._backlog.add(self._feed.follow(trial, scores))
 
     def _progress(self, now: float) -> tuple[float, str]:
-        total = len(self._job.plan.trials)
+        planned = len(self._job.plan.trials)
+        ended, unplanned = planned - self._left, self._feed.unplanned if self._feed else 0
         under_way = sum(
             self._backlog.cost(each.trial).seconds * each.progress for each in self._attempts.values()
         )
-        share = min(1.0, (self._seconds_done + under_way) / self._backlog.seconds)
+        seconds = self._backlog.seconds * (1 + unplanned / self._backlog.added)
+        share = min(1.0, (self._seconds_done + under_way) / seconds)
         parts = [
-            f"{total - self._left - self._failed:,}/{total:,} trials",
+            f"{ended - self._failed:,}/{planned + unplanned:,} trials",
             f"{len(self._attempts)} running" if self._attempts else "waiting for workers",
         ]
         if self._failed:

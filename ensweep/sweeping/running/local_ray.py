@@ -1,0 +1,183 @@
+"""Starts a Ray that stays on loopback, within this process's share of the machine, and ends with it.
+
+It starts sooner without the parts of Ray that serve a cluster. Ray has no public way to leave them out, so
+each is skipped only where this release still has the name that we know, and is harmless where it has not.
+"""
+
+import ipaddress
+import os
+import secrets
+import site
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from ensweep.support.errors import EnsweepError
+from ensweep.support.machine import memory_limit, usable_cores
+from ensweep.support.text import cause_of
+from ensweep.sweeping.options import RayOptions
+from ensweep.sweeping.running.ray_start import (
+    environment,
+    private,
+    replaced,
+    skip,
+    start_ray,
+    without_notices,
+)
+from ensweep.sweeping.running.reaper import reaping
+
+LOCAL = "local"
+# Ray's socket paths take this folder and 70 bytes more, and a socket path may have 103.
+LONGEST_TEMP_PATH = 16
+# It holds packed recordings and results on their way. By default it takes a third of all memory.
+OBJECT_STORE_BYTES = 2**29
+# Of a job's memory limit, what is left to the trials beside the driver, Ray and the logger.
+TRIALS_SHARE_OF_MEMORY = 0.8
+# The releases whose raylet the tests have shown to work without its dashboard agent.
+AGENTLESS_RELEASES = ("2.61.",)
+
+_ENVIRONMENT = {
+    # Despite its name, this is what makes Ray bind to 127.0.0.1 on any system.
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+    # Workers stay in the reaper's process group.
+    "RAY_process_group_cleanup_enabled": "0",
+    "RAY_enable_metrics_collection": "0",
+}
+# The raylet adds arguments to its agent's command, and ends when that ends.
+_STAND_IN = [sys.executable, "-I", "-S", "-c", "import time; time.sleep(1e9)"]
+# Of a flag that is given twice, the last counts.
+_NO_AGENT = [
+    f"--dashboard_agent_command={subprocess.list2cmdline(_STAND_IN)}",
+    *(
+        f"--{port}=-1"
+        for port in ("metrics-agent-port", "metrics_export_port", "dashboard_agent_listen_port")
+    ),
+]
+
+
+@contextmanager
+def local_ray(options: RayOptions) -> Iterator[None]:
+    with ExitStack() as stack:
+        stack.enter_context(environment(_ENVIRONMENT | _token()))
+        # Ray reads the variable once: it may have been imported before, and may join a cluster afterwards.
+        if hasattr(constants := private("ray_constants"), "ENABLE_RAY_CLUSTER"):
+            stack.callback(setattr, constants, "ENABLE_RAY_CLUSTER", sys.platform == "linux")
+            constants.ENABLE_RAY_CLUSTER = False
+        short = len(tempfile.gettempdir()) <= LONGEST_TEMP_PATH
+        folder = tempfile.mkdtemp(prefix="ensweep", dir=None if short else "/tmp")
+        stack.enter_context(without_notices())
+        group = stack.enter_context(reaping(folder))
+        stack.callback(_shut_down)
+        try:
+            _start(options, folder, group)
+        except Exception as error:
+            raise EnsweepError(f"Ray did not start on this machine: {cause_of(error)}") from error
+        _require_loopback()
+        yield
+
+
+def _start(options: RayOptions, folder: str, group: int) -> None:
+    node = private("node", "Node")
+    arguments = _resources(options)
+    with ExitStack() as stack:
+        stack.enter_context(replaced(subprocess.Popen, "__init__", lambda start: _in_group(start, group)))
+        # The monitors serve the autoscaler and log forwarding, and would only take a core for a while.
+        for name in ("start_monitor", "start_log_monitor"):
+            stack.enter_context(replaced(node, name, skip))
+        # As in a Ray without its extras, which take half a second to import.
+        stack.enter_context(
+            replaced(private("utils"), "get_dashboard_dependency_error", lambda _: ImportError)
+        )
+        # The API server asks cloud metadata addresses who we are, whatever is opted out of.
+        if not stack.enter_context(replaced(node, "start_api_server", skip)):
+            arguments["runtime_env"] = {"env_vars": {"HOME": str(Path.home())}}
+            stack.enter_context(environment(_incurious_home(Path(folder))))
+        start_ray(address=LOCAL, num_gpus=0, include_dashboard=False, _temp_dir=folder, **arguments)
+
+
+def _resources(options: RayOptions) -> dict[str, Any]:
+    """Ray would count the whole machine: it reads no affinity, no Slurm variable and only the root cgroup."""
+    cores = options.workers * options.cpus_per_trial if options.workers else usable_cores()
+    resources = {"num_cpus": cores, "object_store_memory": OBJECT_STORE_BYTES}
+    if (allowed := TRIALS_SHARE_OF_MEMORY * memory_limit()) < psutil.virtual_memory().available:
+        resources["_memory"] = int(allowed)
+    return resources
+
+
+def _in_group(start: Callable[..., None], group: int) -> Callable[..., None]:
+    """`Popen.__init__` for Ray's processes. Other threads of the user's program may start their own."""
+    thread = threading.get_ident()
+
+    def start_in_group(process: Any, args: Any, *more: Any, **keywords: Any) -> None:
+        if threading.get_ident() == thread and not keywords.get("start_new_session"):
+            # A group that is not the terminal's would be stopped by reading from it.
+            keywords |= {"process_group": group, "stdin": keywords.get("stdin") or subprocess.DEVNULL}
+            args = _without_agent(args) if isinstance(args, list) else args
+        start(process, args, *more, **keywords)
+
+    return start_in_group
+
+
+def _without_agent(command: list[Any]) -> list[Any]:
+    """The raylet would wait for an agent that serves only the dashboard, and takes over a second to load."""
+    import ray
+
+    is_raylet = any(str(argument).startswith("--dashboard_agent_command=") for argument in command)
+    return [*command, *_NO_AGENT] if is_raylet and ray.__version__.startswith(AGENTLESS_RELEASES) else command
+
+
+def _incurious_home(folder: Path) -> dict[str, str]:
+    """With this file in its home, the API server takes its cloud as known, and asks nobody."""
+    (folder / "ray_bootstrap_config.yaml").write_text("{}")
+    with suppress(OSError):
+        # The token is there, and the workers will look for it in the real home.
+        (tokens := Path.home() / ".ray").mkdir(exist_ok=True)
+        (folder / ".ray").symlink_to(tokens)
+    return {"HOME": str(folder), "PYTHONUSERBASE": site.getuserbase()}
+
+
+def _require_loopback() -> None:
+    import ray
+
+    host = ray.get_runtime_context().gcs_address.rpartition(":")[0].strip("[]")
+    if host != "localhost" and not ipaddress.ip_address(host).is_loopback:
+        raise EnsweepError(
+            f"Ray {ray.__version__} started on {host}, not on loopback, and was stopped; "
+            "set RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=0 before ray is imported."
+        )
+
+
+@cache
+def _token() -> dict[str, str]:
+    """Ray keeps its token in the home folder, which may be read-only. A process reads its token once."""
+    home = os.path.expanduser("~")  # noqa: PTH111
+    if os.environ.keys() & {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} or os.access(home, os.W_OK | os.X_OK):
+        return {}
+    return {"RAY_AUTH_TOKEN": secrets.token_hex(32)}
+
+
+def _shut_down() -> None:
+    """Ray would give each of its processes a second to leave.
+
+    None may end before the driver has disconnected: if the driver's parent is process 1, as in a
+    container, Ray exits the user's program on finding the raylet gone.
+    """
+    import ray
+
+    def at_once(kill_all: Callable[..., None]) -> Callable[..., None]:
+        def kill_at_once(node: Any, *arguments: Any, **keywords: Any) -> None:
+            hurried = {"allow_graceful": False} if "allow_graceful" in keywords else {}
+            kill_all(node, *arguments, **keywords | hurried)
+
+        return kill_at_once
+
+    with replaced(private("node", "Node"), "kill_all_processes", at_once):
+        ray.shutdown()
