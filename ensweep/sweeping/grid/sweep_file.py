@@ -1,5 +1,6 @@
 """Finds and reads sweep files."""
 
+import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,10 +16,42 @@ from ensweep.sweeping.grid.overrides import read_values
 
 _PARTS = ("description", "set", "grid", "zip", "cases")
 _BOOL = "tag:yaml.org,2002:bool"
+_DEEPEST = 50
+_MOST_REPEATED_VALUES = 10**6
+
+
+def _too_deep(mark: yaml.Mark) -> yaml.MarkedYAMLError:
+    problem = f"it is nested more than {_DEEPEST} deep; check its brackets, indentation and aliases"
+    return yaml.MarkedYAMLError(problem=problem, problem_mark=mark)
 
 
 class _Loader(yaml.SafeLoader):
     """Reads scalars as the command line does: `off` and dates are text, and 1e-3 is a number."""
+
+    depth = n_values = 0
+
+    def compose_node(self, parent: yaml.Node | None, index: Any) -> yaml.Node | None:
+        """Bounds what the file unfolds to: every later step walks it by recursion."""
+        mark, is_alias = self.peek_event().start_mark, self.check_event(yaml.AliasEvent)
+        self.depth += 1
+        if self.depth > _DEEPEST:
+            raise _too_deep(mark)
+        node = super().compose_node(parent, index)
+        if is_alias and node is not None:
+            self._count(node, self.depth, mark)
+        self.depth -= 1
+        return node
+
+    def _count(self, node: yaml.Node, depth: int, mark: yaml.Mark) -> None:
+        self.n_values += 1
+        # A node without an end is still being read, so this alias lies within it.
+        if depth > _DEEPEST or node.end_mark is None:
+            raise _too_deep(mark)
+        if self.n_values > _MOST_REPEATED_VALUES:
+            problem = f"its aliases repeat more than {_MOST_REPEATED_VALUES:,} values; use fewer"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=mark)
+        for item in node.value if isinstance(node, yaml.CollectionNode) else ():
+            self._count(item[1] if isinstance(item, tuple) else item, depth + 1, mark)
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         keys = [key.value for key, _ in node.value]
@@ -62,7 +95,7 @@ def find_sweep_file(name: str) -> Path:
 
 def read_sweep_file(path: Path) -> SweepFile:
     try:
-        content = yaml.load(path.read_bytes(), _Loader)
+        content = yaml.load(_text_of(path), _Loader)
     except (OSError, yaml.YAMLError) as error:
         mark = getattr(error, "problem_mark", None)
         place = f", line {mark.line + 1}" if mark else ""
@@ -76,6 +109,19 @@ def read_sweep_file(path: Path) -> SweepFile:
     except EnsweepError as error:
         raise EnsweepError(f"{path}: {error}") from error
     return SweepFile(path.stem, str(content.get("description") or "").strip(), design)
+
+
+def _text_of(path: Path) -> str:
+    raw = path.read_bytes()
+    encoding = json.detect_encoding(raw)
+    try:
+        return raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].count(b"\n") + 1
+        raise EnsweepError(
+            f"{path}, line {line} is not {encoding.upper().removesuffix('-SIG')}: its encoding "
+            "may be a Windows code page, such as Windows-1252 (ANSI); save the file as UTF-8."
+        ) from None
 
 
 def _design(fixed: Any, parts: dict[str, Any]) -> Design:
