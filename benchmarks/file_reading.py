@@ -1,28 +1,19 @@
 """Time and memory of reading, at a usual size and at ten times that.
 
-    python benchmarks/file_reading.py
-
-Each read runs in a process of its own. Its memory is the growth of that process's peak resident size
-(Linux), so the pages of mapped files count too.
+python benchmarks/file_reading.py
 """
 
-import json
-import re
-import subprocess
-import sys
 import tempfile
-import time
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
+from one_read import measure_apart
 from scipy import sparse
 
-from ensweep.data.loading import load
-from ensweep.data.simulation.paper_model import simulate
+from ensweep import simulate
 
 N_FRAMES = 50_000
 USUAL_NEURONS = 1000
@@ -83,18 +74,6 @@ CASES: list[tuple[str, Callable[[Path, int], Path], dict[str, Any]]] = [
 ]
 
 
-def peak_bytes() -> int:
-    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024
-
-
-def measure_here(path: str, keys: str) -> None:
-    warnings.simplefilter("ignore")
-    before, began = peak_bytes(), time.perf_counter()
-    recording = load(path, **json.loads(keys))
-    seconds, grown = time.perf_counter() - began, peak_bytes() - before
-    print(json.dumps([recording.n_neurons, recording.n_frames, seconds, recording.bits.nbytes, grown]))
-
-
 def main() -> None:
     print("| input | neurons × frames | seconds | against the usual size | packed, MB | memory, MB |")
     print("| --- | --- | --- | --- | --- | --- |")
@@ -102,19 +81,15 @@ def main() -> None:
         usual = None
         for scale in (1, 10):
             with tempfile.TemporaryDirectory() as folder:
-                command = [sys.executable, __file__, str(write(Path(folder), scale)), json.dumps(keys)]
-                answer = subprocess.run(command, check=True, capture_output=True).stdout
-            n_neurons, n_frames, seconds, packed, grown = json.loads(answer)
+                figures = measure_apart(write(Path(folder), scale), keys)
+            (n_neurons, n_frames), seconds = figures["shape"], figures["seconds"]
             usual = usual or seconds
             print(
                 f"| {name} | {n_neurons:,} × {n_frames:,} | {seconds:.2f} | {seconds / usual:.1f}× "
-                f"| {packed / 1e6:.0f} | {grown / 1e6:.0f} |",
+                f"| {figures['packed'] / 1e6:.0f} | {figures['grown'] / 1e6:.0f} |",
                 flush=True,
             )
 
 
 if __name__ == "__main__":
-    if sys.argv[1:]:
-        measure_here(*sys.argv[1:])
-    else:
-        main()
+    main()

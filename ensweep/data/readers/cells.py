@@ -158,7 +158,8 @@ def separator_of(texts: list[str]) -> str | None:
             if 2 * sum(separator in line for line in lines) <= len(lines):
                 continue
             cells = lines[-1].split()
-            spaced_numbers = len(cells) > 1 and all(_NUMBER.fullmatch(cell) for cell in cells)
+            # A long row may start with a name.
+            spaced_numbers = len(cells) > 1 and all(map(_NUMBER.fullmatch, cells[len(cells) > 3 :]))
             # Spaces part the numbers of "0,5 1,5", and of "\t0 1", but not of "0, 1".
             if separator == "," and spaced_numbers and ", " not in lines[-1] and " ," not in lines[-1]:
                 return None

@@ -90,17 +90,16 @@ def _preamble(lines: Lines, stop: int, width: int, numeric: list[int]) -> tuple[
     header, best = None, (0, 0)
     for row in range(min(stop, LONGEST_PREAMBLE)):
         cells = lines.cells(row)
-        in_columns = [cells[place] for place in numeric if place < len(cells)]
-        n_texts = sum(number(cell) is None for cell in cells)
-        n_values = sum(map(is_value, cells))
-        worded = sum(number(cell) is None for cell in in_columns)
+        values = list(map(number, cells))
+        in_columns = [values[place] for place in numeric if place < len(cells)]
+        n_texts, n_values, worded = values.count(None), _count_values(values), in_columns.count(None)
         n_names = len(cells) - (0 if lines.separator else sum(cell[:1] in "([" for cell in cells))
         fits = width in (len(cells), len(cells) + 1, n_names) or (
             len(cells) > width and not any(cells[width:])
         )
-        if len(numeric) == 1 and worded and header is not None and re.search(r"^#|\d$", in_columns[0]):
+        if len(numeric) == 1 and worded and header is not None and re.search(r"^#|\d$", cells[numeric[0]]):
             return row, header
-        if worded and not any(map(is_value, in_columns)):
+        if worded and not _count_values(in_columns):
             rank = (
                 len({*cells} - {""}),
                 sum(names.is_time(cell) or names.is_unit(cell) for cell in cells[:9]),
@@ -119,6 +118,10 @@ def _preamble(lines: Lines, stop: int, width: int, numeric: list[int]) -> tuple[
             if header is not None or is_full or not n_texts or not below or any(map(is_value, below)):
                 return row, header
     return min(stop, LONGEST_PREAMBLE), header
+
+
+def _count_values(values: list[float | None]) -> int:
+    return int(np.count_nonzero(~np.isnan(np.array(values, dtype=np.float64))))
 
 
 def _titles(lines: Lines, found: int, first: int, width: int) -> list[str]:
@@ -146,7 +149,8 @@ def _commented_titles(lines: Lines, width: int) -> list[str] | None:
     comment = "".join(lines.comments[-1:])
     for parts in (lines.split(comment), re.split(r"[,;\t]", comment), re.split(r"\s+(?![(\[])", comment)):
         titles = [part.strip() for part in parts]
-        if len(titles) == width and any(map(names.is_time, titles)):
+        is_prose = any(is_value(title) or names.is_time_unit(title) for title in titles)
+        if len(titles) == width and any(map(names.is_time, titles)) and not is_prose:
             return titles
     return None
 
@@ -211,7 +215,8 @@ def _settle_columns(
 
 
 def foreign_mark(sample: list[list[str]], numeric: list[int], separator: str | None) -> str | None:
-    cells = [row[place] for row in sample for place in numeric if place < len(row)]
+    rows = [row for row in sample if "," in (joined := "".join(row)) or "." in joined]
+    cells = [row[place] for row in rows for place in numeric if place < len(row)]
     with_comma = [cell for cell in cells if "," in cell and is_value(cell)]
     n_with_point = sum("." in cell for cell in cells)
     if n_with_point > len(with_comma):

@@ -31,16 +31,21 @@ def as_traces(table: Table, neurons: Neurons, time: int, value: int | None, kind
             return None
         likely = [place for place in candidates if _is_trace(table.name(place))] or candidates
         if len(likely) > 1:
-            _ask_for_values(table, likely)
+            _ask_for_values(table, neurons, likely)
         value = likely[0]
     matrix = _pivot(table, neurons, time, value)
     describe(matrix, table, neurons, time, value)
     return matrix
 
 
+def _is_clock(name: str) -> bool:
+    """Minian calls its deconvolved traces S, which here are no seconds."""
+    return names.is_time(name) and name != "S"
+
+
 def _is_trace(name: str) -> bool:
     found = set(names.words(name))
-    return not found.isdisjoint(_TRACE_WORDS) and found.isdisjoint(_SPIKE_WORDS) and not names.is_time(name)
+    return not found.isdisjoint(_TRACE_WORDS) and found.isdisjoint(_SPIKE_WORDS) and not _is_clock(name)
 
 
 def _value_columns(table: Table, neurons: Neurons, time: int) -> list[int]:
@@ -50,9 +55,7 @@ def _value_columns(table: Table, neurons: Neurons, time: int) -> list[int]:
         name = table.name(place)
         if table.header and (names.is_blank(name) or not _COUNTER_WORDS.isdisjoint(names.words(name))):
             return False
-        # Minian calls its deconvolved traces S, which here are no seconds.
-        is_clock = names.is_time(name) and name != "S"
-        return not (is_clock or is_site(name) or neurons.agree_on(table.column(place)))
+        return not (_is_clock(name) or is_site(name) or neurons.agree_on(table.column(place)))
 
     return [place for place in table.places.tolist() if place not in others and may_be_values(place)]
 
@@ -99,10 +102,17 @@ def _steadiness(times: np.ndarray, neurons: Neurons) -> tuple[float, bool]:
     return float(np.mean(np.abs(steps - period) < 0.2 * period)), False
 
 
-def _ask_for_values(table: Table, places: list[int]) -> NoReturn:
+def _ask_for_values(table: Table, neurons: Neurons, places: list[int]) -> NoReturn:
+    units = table.titles(neurons.places)
+    if not any(names.vocabulary(table.name(place)) for place in places):
+        raise AmbiguousInput(
+            f"the ids in column {units} repeat over the same times, beside {table.titles(places)}: "
+            "if each of those is a neuron, remove that column; if not, keep one of them"
+        )
     remedy = "set data.variable to one of" if table.path else "keep only one of"
     raise AmbiguousInput(
-        f"these are traces in long form, with several values: {remedy} {table.titles(places)}"
+        f"these are traces in long form, with neurons in column {units} and several values: "
+        f"{remedy} {table.titles(places)}"
     )
 
 

@@ -34,6 +34,7 @@ _PROPERTY_WORDS = {
 }
 _LABEL_WORDS = {"label", "ensemble", "assembly", "membership", "truth", "group", "class", "community"}
 _KNOWN = {
+    "is",
     *(*_UNIT_WORDS, *_TIME_WORDS, *_FILLERS, *_TICKS_A_SECOND, *_RARE_TICKS_A_SECOND),
     *(*_TIME_QUALIFIERS, *_SUMMARY_WORDS, *_PROPERTY_WORDS),
 }
@@ -53,9 +54,13 @@ def words(name: str) -> list[str]:
     ]
 
 
+def is_numbered(name: str) -> bool:
+    return _DIGIT.search(name) is not None
+
+
 def vocabulary(name: str) -> set[str]:
     """The words of a name, or none for a numbered one: `unit_3` is a neuron, and no column of units."""
-    return set() if _DIGIT.search(name) else set(words(name))
+    return set() if is_numbered(name) else set(words(name))
 
 
 def is_made_of(name: str, wanted: Iterable[str]) -> bool:
@@ -105,7 +110,7 @@ def is_property(name: str) -> bool:
 
 
 def is_blank(name: str) -> bool:
-    return not name.strip() or re.fullmatch(r"Unnamed: \d+", name) is not None
+    return not name.strip() or (name.startswith("Unnamed: ") and name[9:].isdecimal())
 
 
 def is_recording(name: str) -> bool:

@@ -1,17 +1,21 @@
-"""Parses a block of a text table's rows, by the quickest of three parsers that can."""
+"""Parses a block of a text table's rows, by the quickest parser that can."""
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ensweep.data.readers.cells import Lines, number
 from ensweep.data.readers.layout import Layout
+from ensweep.data.readers.text_bytes import decode
 from ensweep.support.errors import EnsweepError
 
 # Below this, parsing cell by cell takes less time than importing Arrow.
 _ARROW_PAYS_FROM_BYTES = 1 << 20
+# Shorter rows are too many to cut up one by one.
+_LONG_ROW = 50
 _FIRST_DIGIT = re.compile(rb"( *)\d((?:\.0*)?(?:e\+0+)?)([ \t]*[,;|]?[ \t]*)")
 _LF, _SPACE, _QUOTE = b'\n "'
 
@@ -24,6 +28,8 @@ def parse_block(lines: Lines, rows: range, layout: Layout, worded: list[int]) ->
     raw = lines.raw(rows)
     if not worded and (digits := _parse_digits(raw, len(rows), lines.separator, layout)) is not None:
         return digits, {}
+    if block := _parse_named_digits(raw, lines.separator, layout, worded):
+        return block
     is_large = len(lines.texts.buffer) >= _ARROW_PAYS_FROM_BYTES
     if is_large and (block := _parse_with_arrow(raw, len(rows), lines.separator, layout, worded)):
         return block
@@ -44,6 +50,24 @@ def _parse_digits(raw: bytes, n_rows: int, separator: str | None, layout: Layout
     changes = np.frombuffer(raw, np.uint8).reshape(n_rows, -1) - np.frombuffer(zeros, np.uint8)
     digits = changes[:, len(margin) :: 1 + len(tail) + len(gap)][:, : layout.width].copy()
     return digits if digits.max() <= 9 and np.count_nonzero(digits) == np.count_nonzero(changes) else None
+
+
+def _parse_named_digits(raw: bytes, separator: str | None, layout: Layout, worded: list[int]) -> Block | None:
+    """Long rows of a raster, each after its name, number or time."""
+    if layout.width < _LONG_ROW or worded not in ([], [0]):
+        return None
+    rows = [row.split(separator and separator.encode(), 1) for row in raw.splitlines()]
+    if any(len(row) < 2 or row[0].count(b'"') % 2 or b'""' in row[0] for row in rows):
+        return None
+    rest = b"".join(row[1] + b"\n" for row in rows)
+    digits = _parse_digits(rest, len(rows), separator, replace(layout, width=layout.width - 1))
+    if digits is None:
+        return None
+    firsts = [decode(row[0]).strip().strip('"').strip() for row in rows]
+    if worded:
+        return digits, {0: np.array(firsts)}
+    edge = np.array([_value(cell, layout.foreign_mark) for cell in firsts])
+    return (np.column_stack([edge, digits]), {}) if edge.dtype.kind == "f" else None
 
 
 def _parse_with_arrow(

@@ -15,6 +15,7 @@ from ensweep.data.readers.table_neurons import (
     find_neurons,
     interleave,
     is_contact,
+    is_of_a_trial,
     site_rank,
 )
 from ensweep.data.readers.table_verdicts import verdict_columns
@@ -66,13 +67,26 @@ def _unit_and_time(table: Table, kind: str) -> tuple[int, int] | None:
     times, units = table.time_columns(), _unit_columns(table)
     if times and units:
         return units[0], times[0]
-    if times and (contacts := table.named(is_contact)) and not _are_frames(table.column(times[0])):
-        ranks = {place: site_rank(table.name(place)) for place in contacts}
-        return min(contacts, key=lambda place: (-ranks[place][0], ranks[place][1])), times[0]
     found = _half_named_pair(table, units, times, kind)
+    contact = _contact_column(table, times[0]) if times else None
+    if contact is not None and (found is None or _n_distinct(table, found[0]) < _n_distinct(table, contact)):
+        return contact, times[0]
     if found is None and kind != "matrix":
         _refuse_unnamed_list(table, times)
     return found
+
+
+def _contact_column(table: Table, time: int) -> int | None:
+    """The finest column of electrodes. One that never changes, beside many others, only describes them."""
+    ranks = {place: site_rank(table.name(place)) for place in table.named(is_contact)}
+    if not ranks or _are_frames(table.column(time)):
+        return None
+    finest = min(ranks, key=lambda place: (-ranks[place][0], ranks[place][1]))
+    return finest if _n_distinct(table, finest) > 1 or len(table.places) <= 3 else None
+
+
+def _n_distinct(table: Table, place: int) -> int:
+    return len(np.unique(table.column(place)))
 
 
 def _unit_columns(table: Table) -> list[int]:
@@ -109,7 +123,8 @@ def _half_named_pair(table: Table, units: list[int], times: list[int], kind: str
     places = [
         place for place in table.all_places() if not (table.header and names.is_blank(table.name(place)))
     ]
-    texts = [place for place in table.texts if place not in verdict_columns(table)]
+    no_units = {*verdict_columns(table), *table.named(is_of_a_trial), table.place_of_time_unit()}
+    texts = [place for place in table.texts if place not in no_units]
     repeating = [
         place
         for place in (places if len(places) == 2 and times else units or texts[:1])
@@ -148,42 +163,38 @@ def _refuse_lists_without_times(table: Table, unit: int, others: list[int]) -> N
 
 def _refuse_unnamed_list(table: Table, times: list[int]) -> None:
     """A list whose header, if any, does not say which columns name the neurons would pass for a matrix."""
-    if len(table.values) < _CONVINCING_ROWS or len(table.places) < 3:
+    if len(table.values) < _CONVINCING_ROWS or len(table.all_places()) < 3:
         return
-    named = [
-        place
-        for place in table.places[:6].tolist()
-        if not (table.header and names.is_blank(table.name(place)))
-    ]
-    if times:
-        time, others = times[0], [place for place in named if place not in times]
-        is_series = len(table.places) > 6 or not all(names.vocabulary(table.name(place)) for place in others)
-        units = (
-            []
-            if is_series or _are_frames(table.column(time))
-            else _leading_ids(table, others, anywhere=True)[:1]
+    first = [at for at in table.places[:6].tolist() if not (table.header and names.is_blank(table.name(at)))]
+    columns = _ids_beside_times(table, first, times) if times else _ids_before_times(table, first)
+    if columns:
+        raise AmbiguousInput(
+            f"this looks like a list, with units in column {table.titles(columns[1:])} and times in "
+            f"{table.titles(columns[:1])}: {choosing(table, columns)} if it is, or else set data.kind=matrix"
         )
-        units = [place for place in units if not is_binary(table.column(place))]
-    else:
-        units = _leading_ids(table, named[:2])
-        time = named[len(units)] if len(named) > len(units) else -1
-    if not units or time < 0 or not (times or _rise_within(table, units, time)):
-        return
-    raise AmbiguousInput(
-        f"this looks like a list, with units in column {table.titles(units)} and times in "
-        f"{table.titles([time])}: {choosing(table, [time, *units])} if it is, or else set data.kind=matrix"
-    )
 
 
-def _leading_ids(table: Table, places: list[int], anywhere: bool = False) -> list[int]:
-    found = []
-    for place in places:
-        column = table.column(place)
-        if is_whole(column) and np.isfinite(column).all() and _repeats(column, 4):
-            found.append(place)
-        elif not anywhere:
-            break
-    return found
+def _ids_beside_times(table: Table, places: list[int], times: list[int]) -> list[int]:
+    others = [place for place in places if place not in times]
+    is_series = len(table.places) > 6 or any(names.is_numbered(table.name(place)) for place in others)
+    if is_series or _are_frames(table.column(times[0])):
+        return []
+    units = [at for at in others if not is_of_a_trial(table.name(at)) and _are_ids(table.column(at))]
+    units = [place for place in units if not is_binary(table.column(place))]
+    return [times[0], units[0]] if units else []
+
+
+def _ids_before_times(table: Table, places: list[int]) -> list[int]:
+    places = [place for place in places if not (table.header and names.is_property(table.name(place)))]
+    for n_ids in (1, 2) if len(places) > 2 else ():
+        units, time = places[:n_ids], places[n_ids]
+        if all(_are_ids(table.column(place)) for place in units) and _rise_within(table, units, time):
+            return [time, *units]
+    return []
+
+
+def _are_ids(column: np.ndarray) -> bool:
+    return is_whole(column) and bool(np.isfinite(column).all()) and _repeats(column, 4)
 
 
 def _rise_within(table: Table, units: list[int], time: int) -> bool:

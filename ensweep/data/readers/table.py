@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -53,8 +54,14 @@ class Table:
         return sorted([*self.places.tolist(), *self.texts, *([-1] if self.index else [])])
 
     def named(self, test: Callable[[str], object]) -> list[int]:
-        """The places of the columns whose name passes."""
-        return [place for place in self.all_places() if test(self.name(place))] if self.header else []
+        """The places of the columns whose name passes. Numbered names, being many, are not tried."""
+        return [place for place in self._unnumbered if test(self.name(place))]
+
+    @cached_property
+    def _unnumbered(self) -> list[int]:
+        return [
+            place for place in self.all_places() if self.header and not names.is_numbered(self.name(place))
+        ]
 
     def is_numeric(self, place: int) -> bool:
         return (place >= 0 and place not in self.texts) or self.column(place).dtype.kind in "iuf"
@@ -94,9 +101,11 @@ class Table:
     def place_of(self, column: str) -> int | None:
         """By its name, in any case, or by its number from 1."""
         column = column.strip()
-        found = self.named(column.__eq__) or self.named(lambda name: name.lower() == column.lower())
-        is_number = column.isdecimal() and int(column) - 1 in self.all_places()
-        return int(column) - 1 if is_number else next(iter(found), None)
+        places = self.all_places()
+        if column.isdecimal() and int(column) - 1 in places:
+            return int(column) - 1
+        found = [place for place in places if self.name(place).lower() == column.lower()]
+        return min(found, key=lambda place: self.name(place) != column, default=None)
 
     def numbers_in(self, places: Sequence[int] | np.ndarray) -> np.ndarray:
         """A view, where the columns are evenly spaced."""

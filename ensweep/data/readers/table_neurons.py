@@ -27,6 +27,8 @@ _PLACES = (
 )
 _CONTACTS = ("electrode", "elec", "channel", "chan", "ch", "wire", "site")
 _SITES = (*_PREPARATIONS, *_SESSIONS, *_PLACES, *_CONTACTS)
+# These may as well tell where the animal was, or measure a waveform.
+_LOOSE = ("region", "area", "group")
 _OF_A_TRIAL = {"trial", "stimulus", "stim", "condition", "epoch", "block", "state", "sweep"}
 # A column with more values than this measures spikes, and hardly sorts them.
 _MOST_KINDS = 64
@@ -82,6 +84,10 @@ def is_contact(name: str) -> bool:
     return names.is_made_of(name, (*_CONTACTS, "tetrode"))
 
 
+def is_of_a_trial(name: str) -> bool:
+    return not _OF_A_TRIAL.isdisjoint(names.vocabulary(name))
+
+
 def site_rank(name: str) -> tuple[int, bool]:
     """Lower is wider. A label, such as A1, comes before the number that stands for it."""
     found = names.vocabulary(name)
@@ -109,6 +115,9 @@ def _parts_namesakes(table: Table, site: int, finer: Neurons, time: int) -> bool
     if names.is_made_of(name, _SESSIONS):
         # On one running clock these are the same neurons, followed from session to session.
         return interleave(table.column(site), table.column(time))
+    if names.is_made_of(name, _LOOSE):
+        column = table.column(site)
+        return _has_few_values(column) and 10 * _n_switches(column, table.column(time)) >= len(column)
     if not names.is_made_of(name, _CONTACTS):
         return True
     # Where numbering starts anew on each channel, some number is on most of them. Where the channel is
@@ -130,8 +139,12 @@ def _doubts_on_peak_channels(table: Table, site: int, coarser: Neurons, time: in
 
 def interleave(parts: np.ndarray, times: np.ndarray) -> bool:
     """Whether the parts overlap in time, and do not follow one another."""
+    return _n_switches(parts, times) >= 2 * len(np.unique(parts))
+
+
+def _n_switches(parts: np.ndarray, times: np.ndarray) -> int:
     in_order = parts[np.argsort(times, kind="stable")]
-    return np.count_nonzero(in_order[1:] != in_order[:-1]) >= 2 * len(np.unique(parts))
+    return int(np.count_nonzero(in_order[1:] != in_order[:-1]))
 
 
 def choosing(table: Table, places: list[int]) -> str:
@@ -162,7 +175,7 @@ def describe(source: Source, table: Table, neurons: Neurons, time: int, value: i
     left = [place for place in table.all_places() if place not in used and (place >= 0 or table.name(place))]
     if left:
         remarks.facts.append(f"left out column {table.titles(left)}")
-    remarks.doubts += _doubts_on_columns_left(table, neurons, time, left) + _doubts_on_mixtures(table)
+    remarks.doubts += _doubts_on_mixtures(table) + _doubts_on_columns_left(table, neurons, time, left)
 
 
 def _doubts_on_columns_left(table: Table, neurons: Neurons, time: int, left: list[int]) -> list[str]:
@@ -171,7 +184,7 @@ def _doubts_on_columns_left(table: Table, neurons: Neurons, time: int, left: lis
         name, column = table.name(place), table.column(place)
         is_kind = column.dtype.kind == "U" or (is_site(name) and is_whole(column))
         is_kind = is_kind or (bool(names.vocabulary(name)) and is_whole(column) and _has_few_values(column))
-        if is_kind and _OF_A_TRIAL.isdisjoint(names.words(name)) and not neurons.agree_on(column):
+        if is_kind and not is_of_a_trial(name) and not neurons.agree_on(column):
             naming = [time, *neurons.places[:-1], place, neurons.places[-1]]
             doubts.append(
                 f"column {table.titles([place])} was left out, though it varies within a unit: "
@@ -181,7 +194,7 @@ def _doubts_on_columns_left(table: Table, neurons: Neurons, time: int, left: lis
 
 
 def _has_few_values(column: np.ndarray) -> bool:
-    return len(np.unique(column)) <= min(_MOST_KINDS, len(column) // 4)
+    return len(np.unique(column)) <= min(_MOST_KINDS, max(2, len(column) // 4))
 
 
 def _doubts_on_mixtures(table: Table) -> list[str]:

@@ -80,7 +80,10 @@ def _verdicts_in(table: Table, place: int, rows: np.ndarray | slice = slice(None
         if accepting is None or not is_binary(column):
             return None
         return np.select([column[rows] == accepting, column[rows] == 1 - accepting], ["good", "noise"], "")
-    words = {word.strip().lower() for word in set(column.tolist())} - {""}
+    is_named = not _VERDICT_NAMES.isdisjoint(names.words(name))
+    if not (is_named or accepting is not None or not column[0] or is_verdict(str(column[0]))):
+        return None
+    words = {word.strip().lower() for word in np.unique(column).tolist()} - {""}
     if accepting is not None and words <= _FLAGS.keys():
         flags = np.char.lower(column[rows])
         return np.select(
@@ -88,7 +91,6 @@ def _verdicts_in(table: Table, place: int, rows: np.ndarray | slice = slice(None
             ["good", "noise"],
             "",
         )
-    is_named = not _VERDICT_NAMES.isdisjoint(names.words(name))
     # `condition` may hold good and bad as well.
     is_of_trials = not {"trial", "condition", "stimulus", "stim", "outcome"}.isdisjoint(names.words(name))
     judges = words and (words <= _VERDICTS.keys() or (is_named and words & _VERDICTS.keys()))

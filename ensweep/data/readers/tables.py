@@ -57,7 +57,7 @@ def _with_all_numbers(table: Table, row_names: bool | None) -> Table:
     for place, text in table.texts.items():
         if names.names_neurons(table.name(place)) or (row_names and place == 0) or place in table.derived:
             continue
-        is_word = np.isin(text, [cell for cell in set(text.tolist()) if number(cell) is None])
+        is_word = np.isin(text, [cell for cell in np.unique(text).tolist() if number(cell) is None])
         if not is_word.any():
             found.append(place)
         elif 2 * np.count_nonzero(is_word) <= np.count_nonzero(text != "") and not is_site(table.name(place)):

@@ -67,13 +67,22 @@ class Workbook(Contents):
 
 def sheet_lines(path: Path, sheet: str) -> Lines:
     """Formulas are never run: each gives the value that the spreadsheet saved with it."""
-    formulas: list[int] = []
     with _opened(path) as book:
-        text = gather(_as_text(_rows(book[sheet]), formulas))
-    if formulas:
+        text = gather(map(_as_line, _rows(book[sheet])))
+    if text[:1] == b"=" or text.find(b"\t=") >= 0 or text.find(b"\n=") >= 0:
         with _opened(path, saved_values=True) as book, _opened(path) as written:
-            text = gather(_as_text(_saved_rows(book[sheet], written[sheet]), []))
-    return replace(lines_in(text), separator="\t")
+            text = gather(map(_as_line, _saved_rows(book[sheet], written[sheet])))
+    return _with_even_rows(lines_in(text))
+
+
+def _with_even_rows(lines: Lines) -> Lines:
+    """A sheet leaves out the empty cells that end a row."""
+    widths = [text.count("\t") for text in lines.texts]
+    width = max(widths)
+    _check_extent(len(widths) * width, len(widths))
+    rows = zip(lines.texts, widths, strict=True)
+    even = lines_in(gather((text + "\t" * (width - own) + "\n").encode() for text, own in rows))
+    return replace(lines, texts=even.texts, separator="\t")
 
 
 @contextmanager
@@ -120,11 +129,13 @@ def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
     n_cells = 0
     for n_rows, row in enumerate(sheet.iter_rows(values_only=True), 1):
         n_cells += len(row)
-        if n_cells > MAX_CELLS or n_rows > _MOST_ROWS:
-            raise EnsweepError(
-                f"a sheet is read up to {MAX_CELLS:,} cells and {_MOST_ROWS:,} rows: {_AS_CSV}"
-            )
+        _check_extent(n_cells, n_rows)
         yield row
+
+
+def _check_extent(n_cells: int, n_rows: int) -> None:
+    if n_cells > MAX_CELLS or n_rows > _MOST_ROWS:
+        raise EnsweepError(f"a sheet is read up to {MAX_CELLS:,} cells and {_MOST_ROWS:,} rows: {_AS_CSV}")
 
 
 def _is_formula(cell: Any) -> bool:
@@ -147,18 +158,13 @@ def _saved_rows(saved: Any, written: Any) -> Iterator[tuple[Any, ...]]:
         )
 
 
-def _as_text(rows: Iterator[tuple[Any, ...]], formulas: list[int]) -> Iterator[bytes]:
-    """Notes the rows with formulas. Every row is as wide as the widest before it, as in a saved CSV."""
-    width = 0
-    for number, row in enumerate(rows, 1):
-        cells = [cell if cell is None or type(cell) in (int, float) else _text(cell) for cell in row]
-        if any(_is_formula(cell) for cell in row if type(cell) not in (int, float)):
-            formulas.append(number)
-        line = "\t".join("" if cell is None else str(cell) for cell in cells).rstrip("\t")
-        width = max(width, n_tabs := line.count("\t"))
-        yield (line + "\t" * (width - n_tabs if line else 0) + "\n").encode()
+def _as_line(row: tuple[Any, ...]) -> bytes:
+    cells = ("" if cell is None else str(cell) if type(cell) in (int, float) else _text(cell) for cell in row)
+    return ("\t".join(cells).rstrip("\t") + "\n").encode()
 
 
 def _text(cell: Any) -> str:
+    if _is_formula(cell):
+        return "="
     text = " ".join(str(cell.total_seconds() if isinstance(cell, timedelta) else cell).split())
     return '"' + text.replace('"', '""') + '"' if '"' in text else text

@@ -59,8 +59,8 @@ def with_wells(table: Table) -> Table:
     places = [place for place in table.texts if table.name(place).lower() == "electrode"]
     if not places or table.place_of("well") is not None:
         return table
-    electrodes, rows = np.unique(table.texts[places[0]], return_inverse=True)
+    electrodes = np.unique(table.texts[places[0]])
     wells = np.array([name.partition("_")[0] for name in electrodes.tolist()])
     if not all(map(_ELECTRODE.fullmatch, electrodes.tolist())):
         return table
-    return table.with_derived({"well": wells[rows]})[0]
+    return table.with_derived({"well": wells[np.searchsorted(electrodes, table.texts[places[0]])]})[0]

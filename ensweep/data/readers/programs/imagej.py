@@ -27,10 +27,8 @@ _SUMMARY_ROWS = ("Mean", "SD", "Min", "Max")
 
 def read(table: Table, wanted: str | None) -> Matrix | None:
     """`wanted` names the measure."""
-    titles = {
-        place: table.name(place).strip().lower()
-        for place in table.named(lambda name: not names.is_blank(name))
-    }
+    titles = {place: table.name(place).strip().lower() for place in table.all_places()}
+    titles = {place: title for place, title in titles.items() if not names.is_blank(title.capitalize())}
     if len(titles) > 2 and list(titles.values())[-2:] == ["average", "err"] and wanted is None:
         return _time_series_analyzer(table, list(titles)[:-2])
     measures: dict[str, list[int]] = {}
@@ -39,11 +37,12 @@ def read(table: Table, wanted: str | None) -> Matrix | None:
             measures.setdefault(found[1], []).append(place)
     # R numbers the columns of any table X1, X2, and people number frames.
     telling = measures.keys() - {"x", "y", "frame", "slice", "ch", "group"}
-    n_others = sum(not names.is_property(title) for title in titles.values()) - sum(
-        map(len, measures.values())
-    )
-    if (telling & {*_INTENSITIES} or len(telling) > 1) and n_others <= max(map(len, measures.values())):
-        return _row_a_slice(_without_summary(table), measures, wanted)
+    if telling & {*_INTENSITIES} or len(telling) > 1:
+        n_others = sum(not names.is_property(title) for title in titles.values()) - sum(
+            map(len, measures.values())
+        )
+        if n_others <= max(map(len, measures.values())):
+            return _row_a_slice(_without_summary(table), measures, wanted)
     plain = {title: place for place, title in titles.items()}
     n_known = len(plain.keys() & {*_MEASURES, "label", "roi", "name"})
     is_results = plain.keys() & {*_INTENSITIES} and 1 < n_known >= len(plain) - 1

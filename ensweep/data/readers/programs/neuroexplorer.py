@@ -8,7 +8,7 @@ from ensweep.data.readers import names
 from ensweep.data.readers.cells import Lines
 from ensweep.data.readers.layout import Layout, foreign_mark
 from ensweep.data.readers.table import Table
-from ensweep.data.sources import Remarks, Spikes, is_whole
+from ensweep.data.sources import Remarks, Spikes, is_whole, listing
 
 # Plexon's names: a channel, then a letter for the unit.
 _UNIT = re.compile(r"((?:sig|spk|spkc|tetspk|ad|chan|channel|elec)_?\d+)([a-z])", re.IGNORECASE)
@@ -55,7 +55,7 @@ def read(table: Table) -> Spikes | None:
     spikes.ticks_per_second = None if is_whole(spikes.times) else 1
     spikes.events = {name: train for name, train in trains.items() if name not in units}
     if spikes.events:
-        note = f"left out column {table.titles(table.named(spikes.events.__contains__))}"
+        note = f"left out column {listing(map(repr, spikes.events))}"
         spikes.remarks.facts.append(note)
         spikes.remarks.doubts.append(f"{note}, as no units: data.align can use them as events")
     unsorted = np.array([_is_unsorted(name, units) for name in units])
