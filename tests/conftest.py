@@ -1,6 +1,9 @@
+import os
 from pathlib import Path
 
 import pytest
+
+from ensweep.sweeping.tracking.target import mlflow_environment
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 SLOWEST_FIRST = (
@@ -17,6 +20,13 @@ SLOWEST_FIRST = (
     "test_contract",
     "test_released_formats",
 )
+
+
+def pytest_configure():
+    """No test may reach the cluster or the tracking server of whoever runs it."""
+    for name in [name for name in os.environ if name.startswith(("MLFLOW_", "RAY_ADDRESS"))]:
+        del os.environ[name]
+    os.environ.update(mlflow_environment())
 
 
 @pytest.fixture(scope="session")

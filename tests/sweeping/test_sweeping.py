@@ -8,27 +8,21 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ensweep.api.sweeping import Session
-from ensweep.data.simulation.paper_model import simulate
+from ensweep import simulate
 from ensweep.support.errors import EnsweepError, EnsweepWarning
 from ensweep.support.text import folder_name
 from ensweep.sweeping.running import ray_pool, scheduler
 from ensweep.sweeping.stored import open_sweep
 from ensweep.sweeping.tracking.target import sqlite_uri
-from tests.sweeping.harness import SMALL, SMALL_DATA, assert_whole, client_of, csv_rows, logged_runs
-
-UNTRACKED = [*SMALL, "tracking.enabled=false"]
-
-
-@pytest.fixture(scope="module")
-def session():
-    with Session() as session:
-        yield session
-
-
-@pytest.fixture
-def run(session, lab):
-    return lambda *overrides: session.run([f"out={lab.out}", "name=s", "ray.workers=2", *overrides])
+from tests.sweeping.harness import (
+    SMALL,
+    SMALL_DATA,
+    UNTRACKED,
+    assert_whole,
+    client_of,
+    csv_rows,
+    logged_runs,
+)
 
 
 def times(lab):

@@ -3,6 +3,7 @@
 import errno
 import logging
 import os
+import shlex
 import socket
 from contextlib import suppress
 from pathlib import Path
@@ -10,15 +11,14 @@ from typing import Any
 
 from ensweep.support.console import say
 from ensweep.support.errors import EnsweepError
-from ensweep.support.text import cause_of, printable
+from ensweep.support.text import cause_of
 from ensweep.sweeping.plan import PLAN_FILE, Plan, sweep_folders
 from ensweep.sweeping.tracking.target import (
     DATABASE_FILE,
-    artifact_location,
     artifact_root,
-    experiment_name,
+    has_moved,
     mlflow_environment,
-    tracking_uri,
+    sqlite_uri,
 )
 from ensweep.sweeping.tracking.view import landing_script, table_view
 
@@ -33,14 +33,20 @@ def serve(path: Path, port: int | None) -> None:
     if not (out / DATABASE_FILE).is_file():
         raise EnsweepError(
             f"{out} has no {DATABASE_FILE}, as its sweeps were logged elsewhere or not at all; "
-            f"make it with: ensweep sync {path} tracking.uri={out / DATABASE_FILE}"
+            f"make it with: {_sync_command(path, out)}"
         )
     with _listener(port) as listener:
         os.environ.update(mlflow_environment())
-        app = _app(out)
+        logging.disable(logging.ERROR)
         import uvicorn
 
-        _add_to_index(_landing_script(folder))
+        from ensweep.sweeping.tracking.database import prepare
+
+        uri = sqlite_uri(out / DATABASE_FILE)
+        if notice := prepare(uri, out):
+            say(notice, problem=True)
+        app = _app(uri, out)
+        _add_to_index(_landing_script(folder, uri))
         config = uvicorn.Config(app, log_level="critical", timeout_graceful_shutdown=1)
         say(f"MLflow is at http://{HOST}:{listener.getsockname()[1]}/", "Ctrl-C stops it.")
         with suppress(KeyboardInterrupt):
@@ -60,10 +66,8 @@ def _listener(port: int | None) -> socket.socket:
     raise EnsweepError(f"Ports {PORTS[0]} to {PORTS[-1]} are all in use; give another --port.")
 
 
-def _app(out: Path) -> Any:
+def _app(uri: str, out: Path) -> Any:
     """What `mlflow server` would start in two further processes, which a kill would leave behind."""
-    logging.disable(logging.ERROR)
-    uri = tracking_uri(None, out)
     os.environ["_MLFLOW_SERVER_FILE_STORE"] = os.environ["_MLFLOW_SERVER_REGISTRY_STORE"] = uri
     os.environ["_MLFLOW_SERVER_ARTIFACT_ROOT"] = artifact_root(out).as_uri()
     from mlflow.server.fastapi_app import app
@@ -71,31 +75,39 @@ def _app(out: Path) -> Any:
     return app
 
 
-def _landing_script(folder: Path) -> str:
-    from ensweep.sweeping.tracking.child_runs import client_for
+def _landing_script(folder: Path, uri: str) -> str:
+    from ensweep.sweeping.tracking.client import client_for
+    from ensweep.sweeping.tracking.content import SWEEP_TAG
     from ensweep.sweeping.tracking.parent_run import AXES_TAG, ROLE_TAG
 
-    uri = tracking_uri(None, folder.resolve().parent)
-    name = experiment_name(printable(Plan.load(folder).name))
+    out, sweep_id = folder.resolve().parent, Plan.load(folder).uid
     try:
         client = client_for(uri)
-        experiments = {each.name: each for each in client.search_experiments()}
-        ids = [each.experiment_id for each in experiments.values()]
-        parents = client.search_runs(ids, f"tags.`{ROLE_TAG}` = 'sweep'")
+        locations = {each.experiment_id: each.artifact_location for each in client.search_experiments()}
+        parents = client.search_runs(
+            list(locations), f"tags.`{ROLE_TAG}` = 'sweep'", order_by=["start_time ASC"]
+        )
     except Exception as error:
         raise EnsweepError(
             f"{uri} cannot be opened ({cause_of(error)}); remove it, and rebuild it with ensweep sync."
         ) from error
+    ours = [run for run in parents if run.data.tags.get(SWEEP_TAG) == sweep_id]
+    # Of the sweeps that share an experiment, the last here is unfolded.
     views = {
         run.info.experiment_id: table_view(run.info.run_id, run.data.tags.get(AXES_TAG, "").split())
-        for run in parents
+        for run in [*parents, *ours]
     }
-    if name not in experiments:
-        say(f"This database lacks {folder}; log it with: ensweep sync {folder}", problem=True)
+    if not ours:
+        say(f"This database lacks {folder}; log it with: {_sync_command(folder, out)}", problem=True)
         return landing_script(None, views)
-    if experiments[name].artifact_location != artifact_location(folder):
-        say(f"This folder has moved. To see its artifacts again: ensweep sync {folder.parent}", problem=True)
-    return landing_script(experiments[name].experiment_id, views)
+    experiment_id = ours[-1].info.experiment_id
+    if has_moved(locations[experiment_id], out):
+        say(f"This folder has moved. To see its artifacts again: ensweep sync {out}", problem=True)
+    return landing_script(experiment_id, views)
+
+
+def _sync_command(path: Path, out: Path) -> str:
+    return shlex.join(["ensweep", "sync", str(path), f"tracking.uri={out / DATABASE_FILE}"])
 
 
 def _add_to_index(script: str) -> None:

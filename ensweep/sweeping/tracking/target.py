@@ -2,10 +2,19 @@
 
 import os
 import re
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import version
 from pathlib import Path
-from urllib.parse import quote, unquote
+from urllib.parse import quote, unquote, urlsplit
+
+from ensweep.support.errors import EnsweepError
+from ensweep.support.text import without_password
 
 DATABASE_FILE = "mlflow.db"
+ARTIFACTS_FOLDER = "mlflow-artifacts"
+URI_VARIABLE = "MLFLOW_TRACKING_URI"
+EXPERIMENT_VARIABLE = "MLFLOW_EXPERIMENT_NAME"
 _SQLITE = "sqlite:///"
 
 # MLflow reports usage and fetches catalogues unless told not to, and retries a dead server for minutes.
@@ -17,6 +26,7 @@ _DEFAULTS = {
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "20",
+    "MLFLOW_ALLOW_FILE_STORE": "true",
     "OPENBLAS_NUM_THREADS": "1",
 }
 
@@ -25,36 +35,84 @@ def mlflow_environment() -> dict[str, str]:
     return _DEFAULTS | dict(os.environ)
 
 
-def sqlite_uri(path: Path) -> str:
-    return _SQLITE + re.sub(r"[%?]", lambda match: quote(match[0]), str(path.expanduser().resolve()))
+def mlflow_variables(environment: Mapping[str, str] = os.environ) -> dict[str, str]:
+    """Those of MLflow's variables that say where runs go, if they are set."""
+    names = (URI_VARIABLE, EXPERIMENT_VARIABLE)
+    return {name: value for name in names if (value := environment.get(name, "").strip())}
+
+
+def remembered_variables() -> dict[str, str]:
+    """The same, fit to be stored for a `sync` from another shell and folder."""
+    variables = mlflow_variables()
+    if URI_VARIABLE in variables:
+        variables[URI_VARIABLE] = without_password(_absolute(variables[URI_VARIABLE]))
+    return variables
 
 
 def tracking_uri(given: str | None, out: Path) -> str:
-    if given is None:
-        return sqlite_uri(out / DATABASE_FILE)
-    if "://" not in given and given.endswith((".db", ".sqlite", ".sqlite3")):
-        return sqlite_uri(Path(given))
-    if (path := sqlite_path(given)) and not path.is_absolute():
-        return sqlite_uri(path) + "".join(given.partition("?")[1:])
-    return given
+    """From tracking.uri, or else from MLflow's variable, or else the embedded database."""
+    chosen = given or mlflow_variables().get(URI_VARIABLE)
+    return _absolute(chosen) if chosen else sqlite_uri(out / DATABASE_FILE)
+
+
+def _absolute(uri: str) -> str:
+    """The logging process has another working folder than the user."""
+    if (path := sqlite_path(uri)) is not None:
+        return uri if path.is_absolute() else sqlite_uri(path) + "".join(uri.partition("?")[1:])
+    if uri.startswith("file:"):
+        parts = urlsplit(uri)
+        host = "" if parts.netloc == "localhost" else parts.netloc
+        return Path(unquote(host + parts.path)).expanduser().resolve().as_uri()
+    if "://" not in uri and uri.endswith((".db", ".sqlite", ".sqlite3")):
+        return sqlite_uri(Path(uri))
+    # As for MLflow, what names no scheme is a folder.
+    if re.match(r"[\w+.-]+:|databricks(-uc)?$", uri):
+        return uri
+    return Path(uri).expanduser().resolve().as_uri()
+
+
+@cache
+def _paths_are_unescaped() -> bool:
+    """SQLAlchemy reads %25 in a database's path as % from 2.1 on, and as it stands before."""
+    return not version("sqlalchemy").startswith(("1.", "2.0."))
+
+
+def sqlite_uri(path: Path) -> str:
+    text = str(path.expanduser().resolve())
+    if re.search("[%?]", text) and _paths_are_unescaped():
+        return _SQLITE + re.sub("[%?]", lambda match: quote(match[0]), text)
+    if "?" in text:
+        raise EnsweepError(
+            f"SQLAlchemy 2.0 cannot open {text}, for its question mark; "
+            "upgrade sqlalchemy, or choose a folder without one."
+        )
+    return _SQLITE + text
 
 
 def sqlite_path(uri: str) -> Path | None:
-    return Path(unquote(uri.removeprefix(_SQLITE).partition("?")[0])) if uri.startswith(_SQLITE) else None
+    if not uri.startswith(_SQLITE):
+        return None
+    text = uri.removeprefix(_SQLITE).partition("?")[0]
+    return Path(unquote(text) if "%" in text and _paths_are_unescaped() else text)
 
 
 def is_database(uri: str) -> bool:
     return uri.startswith(("sqlite", "postgresql", "mysql", "mssql"))
 
 
+def is_file_store(uri: str) -> bool:
+    return uri.startswith("file:")
+
+
+def is_embedded(uri: str, out: Path) -> bool:
+    return sqlite_path(uri) == (out / DATABASE_FILE).resolve()
+
+
 def artifact_root(out: Path) -> Path:
-    return out.resolve() / "mlflow-artifacts"
+    return out.resolve() / ARTIFACTS_FOLDER
 
 
-def artifact_location(folder: Path) -> str:
-    folder = folder.resolve()
-    return (artifact_root(folder.parent) / folder.name).as_uri()
-
-
-def experiment_name(sweep_name: str) -> str:
-    return f"ensweep: {sweep_name}"
+def has_moved(artifact_location: str, out: Path) -> bool:
+    """Whether an experiment of the embedded database keeps its artifacts where `out` used to be."""
+    root = artifact_location.rpartition("/")[0]
+    return root.endswith(f"/{ARTIFACTS_FOLDER}") and root != artifact_root(out).as_uri()

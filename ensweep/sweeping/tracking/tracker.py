@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -10,10 +11,19 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
-from ensweep.support.console import meter
-from ensweep.support.text import without_password
-from ensweep.sweeping.options import TrackingOptions
-from ensweep.sweeping.tracking.target import mlflow_environment, sqlite_path
+from ensweep.support.console import meter, say
+from ensweep.support.machine import usable_cores
+from ensweep.support.text import printable, without_password
+from ensweep.sweeping.options import DEFAULT_OUT, TrackingOptions
+from ensweep.sweeping.tracking.target import (
+    EXPERIMENT_VARIABLE,
+    URI_VARIABLE,
+    is_embedded,
+    is_file_store,
+    mlflow_environment,
+    mlflow_variables,
+    sqlite_path,
+)
 
 STOP_SECONDS = 1.2
 
@@ -21,7 +31,14 @@ STOP_SECONDS = 1.2
 class Tracker:
     def __init__(self, folder: Path, uri: str, options: TrackingOptions) -> None:
         self.shown_uri = without_password(uri)
-        self.news: dict[str, Any] = {"logged": 0, "trouble": None, "done": False}
+        self.news: dict[str, Any] = {"logged": 0, "trouble": None, "needs_user": False, "done": False}
+        variables = mlflow_variables()
+        experiment = options.experiment or variables.get(EXPERIMENT_VARIABLE)
+        self.in_experiment = f", in the experiment {printable(experiment)!r}" if experiment else ""
+        self.place = _way_to(uri, folder.parent) + self.in_experiment
+        keys = {URI_VARIABLE: options.uri, EXPERIMENT_VARIABLE: options.experiment}
+        if deciding := [name for name in variables if not keys[name]]:
+            say(f"Logging to {self.shown_uri}{self.in_experiment} (set by {' and '.join(deciding)}).")
         # In a session of its own, so that Ctrl-C reaches only the driver, which decides how it ends.
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "ensweep.sweeping.tracking.logger"],
@@ -35,9 +52,12 @@ class Tracker:
         )
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
-        workers = 1 if sqlite_path(uri) else options.workers or min(8, max(2, (os.cpu_count() or 1) // 2))
-        settings = {"uri": uri, "workers": workers, "max_points": options.max_points}
-        self._send(json.dumps({"folder": str(folder.resolve())} | settings))
+        settings = {
+            "experiment": experiment,
+            "max_points": options.max_points,
+            "workers": _workers(uri, options),
+        }
+        self._send(json.dumps({"folder": str(folder.resolve()), "uri": uri} | settings))
 
     def __enter__(self) -> Self:
         return self
@@ -68,6 +88,8 @@ class Tracker:
                 logged = self.news["logged"]
                 progress.show(logged / max(1, total), f"{logged:,}/{total:,} trials logged to MLflow")
                 self._reader.join(0.2)
+        if notice := self.news.get("notice"):
+            say(notice)
         if self.news["done"]:
             return None
         return self.news["trouble"] or f"its logging process ended with status {self._process.wait()}"
@@ -84,3 +106,15 @@ class Tracker:
             for line in lines:
                 with suppress(ValueError):
                     self.news |= json.loads(line)
+
+
+def _workers(uri: str, options: TrackingOptions) -> int:
+    if sqlite_path(uri) or is_file_store(uri):
+        return 1
+    return options.workers or min(8, max(2, usable_cores() // 2))
+
+
+def _way_to(uri: str, out: Path) -> str:
+    if not is_embedded(uri, out):
+        return without_password(uri)
+    return "ensweep ui" if out == Path(DEFAULT_OUT) else f"ensweep ui {shlex.quote(str(out))}"

@@ -8,7 +8,14 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-_METRICS = ("final_ari", "heldout_score", "final_n_ensembles", "sampling_seconds")
+# MLflow leaves out a column that no run has.
+_METRICS = (
+    "final_ari",
+    "final_best_match",
+    "heldout_score",
+    "ensembles_found",
+    "sampling_seconds",
+)
 _RUN_NAME = "attributes.`Run Name`"
 _SCRIPT = """<script>((page, views) => {
   if (!location.hash) history.replaceState(null, "", page);

@@ -1,0 +1,115 @@
+"""Makes a SQLite file ready for MLflow: a new one at once, and the embedded one up to date."""
+
+import shlex
+import sqlite3
+import tempfile
+from contextlib import closing, suppress
+from functools import cache
+from pathlib import Path
+
+import mlflow
+from sqlalchemy import Engine, event
+
+from ensweep.methods.mcmc.kernels.cache import cache_root
+from ensweep.support.errors import EnsweepError
+from ensweep.support.files import replacing, write_whole
+from ensweep.sweeping.tracking.client import sole_writer
+from ensweep.sweeping.tracking.target import is_embedded, sqlite_path, sqlite_uri
+
+# With four times SQLite's usual page, points are inserted a fifth sooner.
+PAGE_BYTES = 16_384
+PAGE_CACHE_KILOBYTES = 64_000
+
+
+def prepare(uri: str, out: Path) -> str | None:
+    """Returns what the user should be told, if anything."""
+    if (path := sqlite_path(uri)) is None:
+        return None
+    if is_embedded(uri, out) and not event.contains(Engine, "connect", _hasten):
+        event.listen(Engine, "connect", _hasten)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with sole_writer(uri):
+        if not path.exists() or not path.stat().st_size:
+            # SQLite would play a deleted database's journal back into the new one.
+            Path(f"{path}-journal").unlink(missing_ok=True)
+            write_whole(path, _blank()[0])
+        elif is_embedded(uri, out) and revision_of(path) != _blank()[1]:
+            return _upgrade(path)
+    return None
+
+
+def revision_of(path: Path) -> str | None:
+    """Of its schema; None if it is no database of MLflow's."""
+    try:
+        with closing(sqlite3.connect(path, timeout=20)) as database:
+            return _revision(database)
+    except sqlite3.DatabaseError as error:
+        if error.sqlite_errorcode in (sqlite3.SQLITE_ERROR, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT):
+            return None
+        raise
+
+
+def _revision(database: sqlite3.Connection) -> str:
+    return " ".join(row[0] for row in database.execute("SELECT version_num FROM alembic_version"))
+
+
+def _hasten(connection: sqlite3.Connection, _: object) -> None:
+    """The embedded database outlasts any crash of a process without waiting for the disk at each commit,
+    and after a power cut the store can rebuild it."""
+    connection.execute("PRAGMA synchronous = OFF")
+    connection.execute(f"PRAGMA cache_size = -{PAGE_CACHE_KILOBYTES}")
+
+
+@cache
+def _blank() -> tuple[bytes, str]:
+    """An empty database and its revision. MLflow takes seconds to make one, so it is kept for the next."""
+    kept = cache_root() / f"mlflow-{mlflow.__version__}.db"
+    with suppress(OSError, sqlite3.Error, MemoryError):
+        return _checked(kept.read_bytes())
+    with tempfile.TemporaryDirectory() as folder:
+        _migrate(path := Path(folder, "blank.db"))
+        with closing(sqlite3.connect(path)) as database:
+            database.executescript(f"PRAGMA page_size = {PAGE_BYTES}; VACUUM")
+        content = path.read_bytes()
+    with suppress(EnsweepError):
+        write_whole(kept, content, flush_to_disk=True)
+    return _checked(content)
+
+
+def _checked(content: bytes) -> tuple[bytes, str]:
+    with closing(sqlite3.connect(":memory:")) as database:
+        database.deserialize(content)
+        if database.execute("PRAGMA quick_check").fetchone() != ("ok",):
+            raise sqlite3.DatabaseError("damaged")
+        return content, _revision(database)
+
+
+def _migrate(path: Path) -> None:
+    """`mlflow db upgrade`, which also fills an empty file."""
+    from mlflow.db import upgrade
+
+    upgrade.main([sqlite_uri(path)], standalone_mode=False)
+
+
+def _upgrade(path: Path) -> str:
+    """On a copy, because a migration that is cut short leaves tables that no MLflow can open."""
+    remedy = f"move it away, and rebuild it from the store with: ensweep sync {shlex.quote(str(path.parent))}"
+    if (revision := revision_of(path)) is None:
+        raise EnsweepError(f"{path} is damaged; {remedy}")
+    backup = path.with_name(f"{path.name}.before-{mlflow.__version__}")
+    with replacing(path) as draft:
+        _copy(path, draft)
+        try:
+            _migrate(draft)
+        except Exception as error:
+            raise EnsweepError(
+                f"MLflow {mlflow.__version__} can neither read nor upgrade {path} (schema {revision}); "
+                f"upgrade mlflow if a newer one wrote it, or else {remedy}"
+            ) from error
+        _copy(path, backup)
+    return f"{path} was upgraded for MLflow {mlflow.__version__}. It is kept as it was in {backup.name}."
+
+
+def _copy(source: Path, copy: Path) -> None:
+    with closing(sqlite3.connect(source)) as original, closing(sqlite3.connect(copy)) as database:
+        original.backup(database)

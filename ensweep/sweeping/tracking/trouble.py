@@ -1,0 +1,41 @@
+"""Says plainly why logging failed. The usual failures come wrapped in three libraries' words."""
+
+import re
+import shlex
+
+from ensweep.support.errors import EnsweepError
+from ensweep.support.text import cause_of, without_password
+
+TIMED_OUT = "the server does not answer"
+_UNREACHABLE = ("Connection refused", "Connection aborted", "Failed to resolve")
+_OUTDATED = "out-of-date database schema"
+_STATUS = re.compile(r"too many (\d{3}) error|\b(\d{3}) (?:Client|Server) Error|error code (\d{3}) != ")
+
+
+def refusal_in(error: Exception) -> int:
+    """The HTTP status with which a server refused, or 0."""
+    found = _STATUS.search(str(error))
+    return int(max(found.groups(""))) if found else 0
+
+
+def needs_user(error: Exception) -> bool:
+    """Whether trying again is in vain until the user has done what `plainly` says."""
+    return isinstance(error, EnsweepError) or _OUTDATED in str(error)
+
+
+def plainly(error: Exception, uri: str) -> str:
+    text = str(error)
+    if isinstance(error, EnsweepError):
+        return text.removesuffix(".")
+    if "timed out" in text:
+        return TIMED_OUT
+    if any(sign in text for sign in _UNREACHABLE):
+        return "the server cannot be reached"
+    if refusal_in(error) == 429:
+        return "the server keeps answering that it gets too many requests (HTTP 429)"
+    if _OUTDATED in text:
+        return (
+            "its tables are those of another MLflow release; if that is an older one, first back the "
+            f"database up and run: mlflow db upgrade {shlex.quote(without_password(uri))}"
+        )
+    return cause_of(error).partition(": ")[2][:300] or type(error).__name__
