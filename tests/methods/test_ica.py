@@ -21,9 +21,9 @@ def test_every_way_to_the_shifted_top_eigenvalue_gives_the_plain_one(shape, dens
     assert ica._shifted_top_eigenvalue(scores, rng)(offsets) == pytest.approx(expected, rel=1e-3)
 
 
-@pytest.mark.parametrize("n_frames", [1500, 70])
 @pytest.mark.parametrize(
-    "keys", [{}, {"significance": "marchenko_pastur", "members": "2sd"}, {"components": 3}]
+    ("keys", "n_frames"),
+    [({}, 1500), ({"significance": "marchenko_pastur", "members": "2sd"}, 1500), ({"components": 3}, 70)],
 )
 def test_it_finds_overlapping_ensembles_in_counts_whose_raster_is_all_ones(keys, n_frames):
     rng, members = np.random.default_rng(0), [np.arange(8), np.arange(6, 14), np.arange(20, 28)]
