@@ -6,13 +6,13 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ensweep.api.request import FitRequest
+from ensweep.api.request import FitRequest, keys_help
 from ensweep.api.result import Result
 from ensweep.data.loading import load
 from ensweep.data.recording import Recording
@@ -27,7 +27,7 @@ COMPILE_NOTICE_SECONDS = 4.0
 
 def fit(
     data: Any,
-    sampler: str | None = None,
+    sampler: str | Callable[..., Any] | None = None,
     *,
     steps: int | None = None,
     seed: int = 0,
@@ -38,16 +38,48 @@ def fit(
     progress: bool = True,
     **settings: Any,
 ) -> Result:
-    """Find the ensembles of a Recording, a neurons × frames array, or anything else that `load` takes.
+    """Find the ensembles of one recording. Ctrl-C returns what there is so far.
 
-    `sampler` is "split_merge", "annealed" or "sequential". Without `steps`, the first runs until its chains
-    have settled and the others take 1000. With `truth`, one label a neuron, the result has an ARI.
-    `prior` is "diana" or "paper". Further keywords are the `sampler.*` and `prior.*` keys of
-    docs/samplers.md, such as `tau=100` or `chains=8`.
+    Parameters
+    ----------
+    data : Recording, array_like, path, or anything else that `load` takes
+        Neurons × frames. To choose how it is read and binned, call `load` first.
+    sampler : str or callable, optional
+        One of the methods below, or a function of your own: a callable, "mine.py:find" or
+        "package.module:find". It is called as ``find(recording, seed=seed, **settings)``, and returns one
+        label a neuron or a list with the rows of each ensemble.
+    steps : int, optional
+        For a method that has this key.
+    seed : int, default 0
+        One seed gives one result.
+    truth : array_like or list of array_like, optional
+        One true label a neuron, or the rows of each true ensemble. It gives `best_match` and `ari`.
+    prior : {{"diana", "paper"}}, optional
+        For the samplers of the paper's model; by default the one that each was published with.
+    holdout : float, default 0
+        A second fit leaves out this share of the frames, and gives `heldout_score`.
+    threads : int, optional
+        By default one a core. The result does not depend on it.
+    progress : bool, default True
+        Whether a long fit shows its progress on standard error.
+    **settings
+        The method's keys, and those of its prior.
 
-    With `holdout`, a second fit leaves out that share of the frames and gives `heldout_score`. Chains run on
-    `threads` threads, by default one a core; the result does not depend on it. Long fits show their
-    `progress` on standard error. Ctrl-C returns what there is so far.
+    Returns
+    -------
+    Result
+        Its `members` has the rows of each ensemble, and its `summary()` says what was found.
+
+    Notes
+    -----
+    {keys}
+
+    Examples
+    --------
+    >>> import ensweep
+    >>> result = ensweep.fit(ensweep.simulate(120, 1000, 3), progress=False)
+    >>> [len(rows) for rows in result.members]
+    [40, 40, 40]
     """
     settings |= {} if steps is None else {"steps": steps}
     request = FitRequest.of(sampler, prior=prior, seed=seed, holdout=holdout, threads=threads, **settings)
@@ -55,6 +87,9 @@ def fit(
     for warning in result.warnings:
         warnings.warn(warning, EnsweepWarning, stacklevel=2)
     return result
+
+
+fit.__doc__ = fit.__doc__ and fit.__doc__.format(keys=keys_help().replace("\n", "\n    "))
 
 
 def run_fit(recording: Recording, request: FitRequest, *, progress: bool) -> Result:

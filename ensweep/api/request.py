@@ -1,9 +1,13 @@
 """What one fit is asked to do, checked before any file is read."""
 
 import difflib
+import inspect
+import textwrap
 from collections.abc import Collection
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, Self
+
+import numpy as np
 
 from ensweep.data.options import DATA_KEYS
 from ensweep.methods.contract import Method
@@ -48,6 +52,9 @@ class FitRequest:
         for key in given:
             if key not in _keys_of(method):
                 raise EnsweepError(_complaint(key, method))
+        # A user's function may have keywords of the same names as these.
+        shared = {"prior": prior, "threads": threads, "holdout": holdout or None}
+        keys |= {key: value for key, value in shared.items() if key in method.values() and value is not None}
         method = method.with_values({key: keys.pop(key) for key in method.values() if key in keys})
         method.check()
         if method.default_prior is None:
@@ -64,7 +71,38 @@ class FitRequest:
         config |= {"prior": self.prior_name} if self.prior else {}
         config |= {f"sampler.{key}": value for key, value in self.settings.values().items()}
         config |= {f"prior.{key}": value for key, value in asdict(self.prior).items()} if self.prior else {}
-        return {key: value.item() if hasattr(value, "item") else value for key, value in config.items()}
+        if self.settings.name not in shipped_methods() and self.settings.version:
+            config["sampler_code"] = self.settings.version
+        return {key: _storable(value) for key, value in config.items()}
+
+
+def _storable(value: Any) -> Any:
+    """A user's function may be given any object, and a result keeps its config as JSON."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_storable(each) for each in value]
+    return value if isinstance(value, bool | int | float | str | None) else repr(value)
+
+
+def keys_help() -> str:
+    """Every method's keys, from the docstrings of their dataclasses."""
+    first, *others = DEFAULT_SAMPLERS
+    lines = [
+        f"With no `sampler`, {first} runs."
+        + "".join(f" Keys that only {each} has choose it." for each in others)
+    ]
+    for title, owner in [
+        *(("sampler=" + repr(name), each) for name, each in shipped_methods().items()),
+        ("prior", Prior()),
+    ]:
+        defaults = ", ".join(f"{each.name}={getattr(owner, each.name)!r}" for each in fields(owner))  # type: ignore[arg-type]
+        text = [
+            *str(inspect.getdoc(owner)).splitlines(),
+            *textwrap.wrap(f"Defaults: {defaults or 'it has no keys'}.", 100),
+        ]
+        lines += ["", title, *(f"    {line}".rstrip() for line in text)]
+    return "\n".join(lines)
 
 
 def _keys_of(method: Method) -> set[str]:
@@ -81,6 +119,8 @@ def _complaint(key: str, method: Method) -> str:
     if key == "prior" or key in PRIOR_KEYS:
         return f"{method.name} takes no prior; leave out {key}, or choose {' or '.join(owners)}."
     start = f"{method.name} has no setting {key}; "
+    if method.name not in shipped_methods():
+        return f"{start}its keywords are {', '.join(method.values()) or 'none'}."
     if owners:
         return f"{start}it belongs to {' and '.join(owners)}."
     if key == "n_ensembles":

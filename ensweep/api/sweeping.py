@@ -6,8 +6,9 @@ import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
+from ensweep.methods.registry import offering
 from ensweep.support.console import meter, say
 from ensweep.support.errors import EnsweepError, EnsweepWarning
 from ensweep.support.files import writing
@@ -31,15 +32,50 @@ if TYPE_CHECKING:
 MOST_ROWS_WHEN_STOPPED = 5000
 
 
-def sweep(overrides: Sequence[str]) -> "pd.DataFrame":
-    """Run a sweep and return its table, a row a trial.
+def sweep(overrides: Sequence[str] = (), *, sampler: Any = None) -> "pd.DataFrame":
+    """Run a sweep and return its table. Trials that are already in the store are not computed again.
 
-    The overrides are the command line's: `sweep(["sampler.tau=10,100", "seed=range(3)"])`.
-    Trials that are already in the store are not computed again. A trial that fails gives a warning,
-    and a row whose `status` is "failed".
+    Parameters
+    ----------
+    overrides : list of str
+        The command line's arguments, such as ``["sampler.tau=10,100", "seed=range(3)"]``.
+    sampler : callable, str or a list of them, optional
+        Methods to run, beside any that the overrides name. A function is called as
+        ``find(recording, seed=..., **keywords)``; each of its keywords is a key ``sampler.<keyword>``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row a trial, as in results.csv. A trial that fails gives a warning, and the `status` "failed".
+
+    Examples
+    --------
+    >>> import ensweep
+    >>> def by_row(recording, *, seed, groups: int = 10):
+    ...     return [row % groups for row in range(recording.n_neurons)]
+    >>> table = ensweep.sweep(["sampler.groups=5,10"], sampler=[by_row, "ica"])  # doctest: +SKIP
     """
-    with Session() as session:
-        return session.run(overrides, last=True).table
+    arguments = _arguments(overrides)
+    samplers = sampler if isinstance(sampler, list | tuple) else [] if sampler is None else [sampler]
+    with offering(samplers) as names, Session() as session:
+        return session.run(_with_samplers(arguments, names), last=True).table
+
+
+def _arguments(overrides: Sequence[str]) -> list[str]:
+    arguments = shlex.split(overrides) if isinstance(overrides, str) else overrides
+    if callable(arguments) or not all(isinstance(argument, str) for argument in arguments):
+        raise EnsweepError('Overrides are strings, as in ["seed=range(3)"]; pass a function as sampler=find.')
+    return [each for each in arguments if each not in ("-m", "--multirun")]
+
+
+def _with_samplers(arguments: list[str], names: list[str]) -> list[str]:
+    from ensweep.sweeping.grid.overrides import read_overrides
+
+    if not names:
+        return arguments
+    # Quoted, as a function may be called `true` or `größe`.
+    quoted = (f"'{each}'" for each in [*names, *read_overrides(arguments).get("sampler", [])])
+    return [*arguments, f"sampler={','.join(quoted)}"]
 
 
 class Session:
@@ -60,11 +96,7 @@ class Session:
         """With `last`, the actors are let go as soon as the trials are done."""
         from ensweep.sweeping.grid.app import launch
 
-        arguments = shlex.split(overrides) if isinstance(overrides, str) else list(overrides)
-        if not all(isinstance(argument, str) for argument in arguments):
-            raise EnsweepError('Overrides are strings, as in ["sampler.tau=10,100", "seed=range(3)"].')
-        arguments = [each for each in arguments if each not in ("-m", "--multirun")]
-        return launch(arguments, lambda job: self._run(job, last))
+        return launch(_arguments(overrides), lambda job: self._run(job, last))
 
     def _run(self, job: Job, last: bool) -> StoredSweep:
         self.unfinished = 0

@@ -29,7 +29,13 @@ EIGENVALUE_TOLERANCE = 1e-3
 
 @dataclass
 class IcaMethod(Method):
-    """`components` takes that many leading components, and tests none."""
+    """Independent components of the significant principal components, of counts and traces as they are.
+
+    significance: an eigenvalue must exceed that of circularly shifted data ("shift"), or "marchenko_pastur".
+    shifts: the number of shifted recordings.
+    members: a member's weight lies above Otsu's threshold ("otsu"), or 2 SD above the mean ("2sd").
+    components: take that many leading components, and test none.
+    """
 
     name = "ica"
     version = 1

@@ -35,7 +35,10 @@ def test_it_finds_overlapping_ensembles_in_counts_whose_raster_is_all_ones(keys,
     assert np.bincount(result.member_table["row"])[5:9].tolist() == [1, 2, 2, 1]
 
 
+@pytest.mark.filterwarnings("ignore:ICA did not converge")
 def test_shifts_allow_for_slow_neurons_and_the_marchenko_pastur_law_does_not():
-    slow = np.repeat(np.random.default_rng(0).random((60, 100)) < 0.2, 10, axis=1)
-    assert ensweep.fit(slow, "ica").members == []
-    assert len(ensweep.fit(slow, "ica", significance="marchenko_pastur", progress=False).members) > 5
+    onsets = np.random.default_rng(0).random((20, 40, 600)) < 0.02
+    slow = np.any([np.roll(onsets, late, axis=2) for late in range(10)], axis=0)
+    # One in twenty is the test's level, and more than three would be a 2% chance.
+    assert sum(bool(ensweep.fit(each, "ica", shifts=19).members) for each in slow) <= 3
+    assert len(ensweep.fit(slow[0], "ica", significance="marchenko_pastur").members) > 5

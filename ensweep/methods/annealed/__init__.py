@@ -19,7 +19,16 @@ HYPER_UPDATES = ("cumulative", "from_prior", "off")
 
 @dataclass
 class AnnealedMethod(SingleChainMethod):
-    """Algorithm 1 of the paper. With no initial count it starts from N/2 ensembles."""
+    """The annealed search of Kimura, Ota and Takeda (their Algorithm 1), with the prior "paper".
+
+    tau, q_alpha0: the time constant of the cooling, and a new ensemble's first weight as a share of N.
+    schedule: how it cools: "exponential", "power_law" or "constant".
+    destination: an existing ensemble is proposed by its "size", or "uniform".
+    newborns: a step founds "one" new ensemble, or "several".
+    birth: a new ensemble is tested ("metropolis"), or "always" kept.
+    hyper_update: counts are added to the running hyperparameters ("cumulative"), "from_prior", or "off".
+    The other keys are those of "sequential".
+    """
 
     name = "annealed"
     version = 1

@@ -7,7 +7,10 @@ from ensweep.support.checks import require_positive
 
 @dataclass
 class Prior:
-    """Beta(alpha, beta) priors on an ensemble's p, λ0 and λ1, and the priors on the partition."""
+    """Beta(alpha, beta) priors on an ensemble's p, λ0 and λ1, and the priors on the partition.
+
+    The defaults are the set "diana". In the set "paper" all are 100, but for the concentration.
+    """
 
     p_alpha: float = 1.0
     p_beta: float = 5.0

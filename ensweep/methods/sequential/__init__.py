@@ -12,7 +12,14 @@ if TYPE_CHECKING:
 
 @dataclass
 class SequentialMethod(SingleChainMethod):
-    """With no initial count it starts from N/2 ensembles."""
+    """The sampler of Diana, Sainsbury and Meyer, which moves one neuron at a time.
+
+    steps: the length of the chain, whose last state is the answer.
+    initial_ensembles: the number of random groups that it starts from; None is N/2.
+    activity_update: on-frames are drawn all at once ("blocked"), or one by one ("collapsed").
+    stop_moved, stop_patience: stop once that many steps in a row each moved at most `stop_moved` neurons.
+    snapshots: the most sets of labels that are kept along the way.
+    """
 
     name = "sequential"
     version = 1

@@ -16,7 +16,13 @@ TYPICAL_STEPS = 200
 
 @dataclass
 class SplitMergeMethod(ModelMethod):
-    """With no step count its chains run until they have settled."""
+    """The exact sampler of the paper's model: disjoint ensembles, equal rates, independent frames.
+
+    steps: of each chain, at least half of them exact; None runs until the chains have settled.
+    initial_ensembles: start from that many random groups; None starts from the raster's spectrum.
+    chains: one is quicker, but cannot show disagreement or stability.
+    snapshots: the most sets of labels that are kept along the way.
+    """
 
     name = "split_merge"
     version = 1

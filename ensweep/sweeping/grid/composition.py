@@ -3,13 +3,15 @@
 import copy
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import fields
 from typing import Any
 
 from hydra.core.config_loader import ConfigLoader
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
+from ensweep.methods.contract import Method
 from ensweep.methods.registry import find_method
 from ensweep.support.errors import EnsweepError
 from ensweep.support.text import shown
@@ -21,12 +23,31 @@ DEFAULT_SAMPLER = "annealed"
 _REFERENCE = re.compile(r"\$\{(\w[\w.]*)\}")
 
 
-def choices_of(point: Mapping[str, Any]) -> tuple[str, ...]:
-    """The data, the sampler and the prior that those overrides choose."""
-    sampler = _choice("sampler", point.get("sampler", DEFAULT_SAMPLER))
-    default = find_method(sampler).default_prior
-    prior = _choice("prior", point.get("prior") or default) if default else NO_PRIOR
-    return _choice("data", point.get("data", SYNTHETIC)), sampler, prior
+class Catalogue:
+    """The methods of one grid. A user's file is read once, so that all trials run the same code."""
+
+    def __init__(self) -> None:
+        self._methods: dict[str, Method] = {}
+
+    def method(self, sampler: Any) -> Method:
+        name = shown(sampler)
+        if name not in self._methods:
+            self._methods[name] = find_method(name).portable()
+        return self._methods[name]
+
+    def choices_of(self, point: Mapping[str, Any]) -> tuple[str, ...]:
+        """The data, the sampler and the prior that those overrides choose."""
+        method = self.method(point.get("sampler", DEFAULT_SAMPLER))
+        prior = (
+            _choice("prior", point.get("prior") or method.default_prior) if method.default_prior else NO_PRIOR
+        )
+        return _choice("data", point.get("data", SYNTHETIC)), method.name, prior
+
+    def keys_of_choices(self) -> dict[tuple[str, str], list[str]]:
+        """The dotted keys of every shipped choice, and of the users' functions that were asked for."""
+        nodes = {(group, name): node for group, choices in CHOICES.items() for name, node in choices.items()}
+        nodes |= {("sampler", name): method.schema() for name, method in self._methods.items()}
+        return {pair: [f"{pair[0]}.{each.name}" for each in fields(node)] for pair, node in nodes.items()}
 
 
 def _choice(group: str, value: Any) -> str:
@@ -42,12 +63,20 @@ def is_interpolation(value: Any) -> bool:
 class Template:
     """The composed defaults of one combination of groups."""
 
-    def __init__(self, loader: ConfigLoader, choices: tuple[str, ...]) -> None:
-        self.choices, self.method = choices, find_method(choices[1])
-        overrides = [f"{group}={choice}" for group, choice in zip(GROUPS, choices, strict=True) if choice]
+    def __init__(self, loader: ConfigLoader, choices: tuple[str, ...], method: Method) -> None:
+        self.choices, self.method = choices, method
+        chosen = {group: choice for group, choice in zip(GROUPS, choices, strict=True) if choice}
+        if method.name not in CHOICES["sampler"]:
+            del chosen["sampler"]
+        overrides = [f"{group}={choice}" for group, choice in chosen.items()]
         composed = loader.load_configuration(CONFIG_NAME, overrides, RunMode.RUN)
         unused = ["hydra", *(group for group in GROUPS if composed[group] is None)]
         self._config = OmegaConf.masked_copy(composed, [str(key) for key in composed if key not in unused])
+        if "sampler" not in chosen:
+            # A user's function has no file in conf/: its keywords take the place of the default sampler's.
+            with open_dict(self._config):
+                del self._config["sampler"]
+                self._config["sampler"] = OmegaConf.structured(method.schema())
         self.defaults = dict(_leaves(OmegaConf.to_container(self._config)))
         self._types = {
             key: type(value) for key, value in _leaves(OmegaConf.to_container(self._config, resolve=True))

@@ -12,10 +12,9 @@ from omegaconf import DictConfig
 
 from ensweep.support.errors import EnsweepError
 from ensweep.support.text import digest, without_password
-from ensweep.sweeping.grid.composition import Template, choices_of
+from ensweep.sweeping.grid.composition import Catalogue, Template
 from ensweep.sweeping.grid.design import MOST_TRIALS, Design
 from ensweep.sweeping.grid.overrides import read_overrides
-from ensweep.sweeping.grid.schema import CHOICES
 from ensweep.sweeping.grid.sweep_file import SweepFile, find_sweep_file, read_sweep_file
 from ensweep.sweeping.grid.trials import TrialBuilder
 from ensweep.sweeping.options import RayOptions, RunOptions, TrackingOptions
@@ -27,11 +26,6 @@ _NESTED = {"tracking": TrackingOptions, "ray": RayOptions}
 _RUN_KEYS = [each.name for each in fields(RunOptions) if each.name not in _NESTED] + [
     f"{prefix}.{each.name}" for prefix, kind in _NESTED.items() for each in fields(kind)
 ]
-_KEYS_OF_CHOICE = {
-    (group, choice): [f"{group}.{each.name}" for each in fields(node)]
-    for group, choices in CHOICES.items()
-    for choice, node in choices.items()
-}
 
 
 class _Grid:
@@ -51,17 +45,20 @@ class _Grid:
         self.run_values = {key: self.design.take(key) for key in keys if key in _RUN_KEYS}
         self._loader = loader
         self._templates: dict[tuple[str, ...], Template] = {}
+        self._catalogue = Catalogue()
+        combinations = set(map(self._catalogue.choices_of, self.design.only(GROUPS).points()))
+        keys_of = self._catalogue.keys_of_choices()
         # Choosing fewer samplers than a file has must not turn its keys for the others into mistakes.
-        excused = {key for (group, _), own in _KEYS_OF_CHOICE.items() if group in given for key in own}
+        excused = {key for (group, _), own in keys_of.items() if group in given for key in own}
         excused |= {key for key in keys if key.partition(".")[0] == "prior" and "sampler" in given}
         keys = [key for key in keys if key in given or key not in excused]
-        _check_keys(keys, set(map(choices_of, self.design.only(GROUPS).points())))
+        _check_keys(keys, combinations, keys_of)
 
     def points(self) -> Iterator[tuple[Template, dict[str, Any]]]:
         for point in self.design.points():
-            choices = choices_of(point)
+            choices = self._catalogue.choices_of(point)
             if choices not in self._templates:
-                self._templates[choices] = Template(self._loader, choices)
+                self._templates[choices] = Template(self._loader, choices, self._catalogue.method(choices[1]))
             yield self._templates[choices], point
 
     def options(self) -> RunOptions:
@@ -119,25 +116,27 @@ def _zip_lists(zips: list[Any]) -> list[list[str]]:
     return [[str(key) for key in keys] for keys in lists]
 
 
-def _check_keys(keys: list[str], combinations: set[tuple[str, ...]]) -> None:
+def _check_keys(
+    keys: list[str], combinations: set[tuple[str, ...]], keys_of: dict[tuple[str, str], list[str]]
+) -> None:
     used = {pair for choices in combinations for pair in zip(GROUPS, choices, strict=True)}
     general = [*_RUN_KEYS, *GROUPS, "seed", "holdout"]
-    known = {*general, *(key for pair in used for key in _KEYS_OF_CHOICE.get(pair, ()))}
+    known = {*general, *(key for pair in used for key in keys_of.get(pair, ()))}
     for key in keys:
         if key.partition(".")[0] == "prior" and not any(prior for _, _, prior in combinations):
             samplers = " or ".join(sorted({sampler for _, sampler, _ in combinations}))
             raise EnsweepError(f"There is no prior in sampler={samplers}; leave out {key}.")
         if key in known:
             continue
-        if owners := [f"{group}={choice}" for (group, choice), own in _KEYS_OF_CHOICE.items() if key in own]:
+        if owners := [f"{group}={choice}" for (group, choice), own in keys_of.items() if key in own]:
             raise EnsweepError(f"No trial of this grid has {key}; it belongs to {' or '.join(owners)}.")
-        every = sorted(known.union(*_KEYS_OF_CHOICE.values(), ["sweep", "zip"]))
+        every = sorted(known.union(*keys_of.values(), ["sweep", "zip"]))
         close = [each for each in every if each.endswith(f".{key}")] or difflib.get_close_matches(
             key, every, 1
         )
-        raise EnsweepError(
-            f"There is no key {key}; " + (f"did you mean {close[0]}?" if close else "see ensweep --help.")
-        )
+        samplers = ",".join(sorted({sampler for _, sampler, _ in combinations}))
+        remedy = f"did you mean {close[0]}?" if close else f"see ensweep sampler={samplers} --help."
+        raise EnsweepError(f"There is no key {key}; {remedy}")
 
 
 def _varies(key: str, trials: list[Trial]) -> bool:

@@ -40,7 +40,7 @@ def read_values(key: str, text: str) -> list[Any]:
     try:
         override = _parser().parse_override(f"{key}={text}")
     except HydraException as error:
-        if key in _TEXT_KEYS or key in _PATH_KEYS:
+        if key in _TEXT_KEYS or key in _PATH_KEYS or (key == "sampler" and ".py:" in text):
             return [text] if is_text else list(text.split(","))
         reason = str(error).strip().splitlines()[0]
         raise EnsweepError(

@@ -140,6 +140,7 @@ def _generated(choice: str, values: dict[str, Any], defaults: dict[str, Any]) ->
 def _sampler(template: Template, values: dict[str, Any], defaults: dict[str, Any]) -> _Built:
     method = template.method.with_values(values)
     method.check()
+    values = method.values()
     hashed = hashed_values("sampler", method.name, values, defaults)
     earlier = {key: value for key, value in hashed.items() if key not in LATE_KEYS or value != defaults[key]}
     fingerprint, other = (digest(*method.identity(), each) for each in (hashed, earlier))

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from ensweep.data.recording import Recording
 from ensweep.methods.registry import shipped_methods
+from ensweep.methods.user.failures import located_cause, own_traceback
 from ensweep.support.files import pack_archive, read_archive
-from ensweep.support.text import cause_of
 from ensweep.sweeping.trial import Trial, alteration_of
 from ensweep.version import __version__
 
@@ -81,7 +81,7 @@ class Worker:
         try:
             trial.settings().warm_up()
         except Exception as error:
-            return Failed(cause_of(error))
+            return Failed(located_cause(error), own_traceback(error))
         return Warm()
 
     def start(
@@ -102,7 +102,7 @@ class Worker:
                 checkpoint=None if checkpoint is None else read_archive(checkpoint)[1],
             )
         except Exception as error:
-            return Failed(cause_of(error))
+            return Failed(located_cause(error), own_traceback(error))
         self._current = trial, run, started
         return self.advance(seconds, with_checkpoint=False)
 
@@ -121,7 +121,7 @@ class Worker:
             return Done(pack_archive(meta, inference.to_arrays()), summary)
         except Exception as error:
             self._current = None
-            return Failed(cause_of(error))
+            return Failed(located_cause(error), own_traceback(error))
 
     def _recording(self, trial: Trial, sent: Recording | None) -> Recording:
         key = trial.data.fingerprint, trial.data_seed, alteration_of(trial.data.values)
