@@ -1,6 +1,5 @@
 """One fit, in this process, with no Ray, MLflow or Hydra."""
 
-import os
 import signal
 import sys
 import threading
@@ -18,6 +17,7 @@ from ensweep.data.loading import load
 from ensweep.data.recording import Recording
 from ensweep.support.console import meter, say_later
 from ensweep.support.errors import EnsweepWarning
+from ensweep.support.machine import usable_cores
 from ensweep.support.text import duration
 
 SLICE_SECONDS = 0.2
@@ -100,7 +100,7 @@ def run_fit(recording: Recording, request: FitRequest, *, progress: bool) -> Res
     with _compile_notice(settings.name) if progress else nullcontext():
         settings.warm_up()
     with _noting_interrupt(settings.runs_in_slices) as interrupted:
-        threads = request.threads or _cores()
+        threads = request.threads or usable_cores()
         run = Run(recording, settings, request.prior, request.seed, threads=threads, holdout=request.holdout)
         began = time.monotonic()
         if not run.advance(SLICE_SECONDS):
@@ -121,10 +121,6 @@ def run_fit(recording: Recording, request: FitRequest, *, progress: bool) -> Res
             f"Interrupted after step {result.steps:,}: the result is what there was by then.",
         )
     return result
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager

@@ -134,7 +134,7 @@ def _shifted_top_eigenvalue(scores: np.ndarray, rng: np.random.Generator) -> Cal
     from scipy.sparse import csr_array, vstack
 
     n_neurons, n_frames = scores.shape
-    start = rng.standard_normal(n_neurons, np.float32)
+    start = rng.standard_normal(n_neurons).astype(np.float32)
     floors = scores.min(axis=1)
     above = sum(np.count_nonzero(row > floor) for row, floor in zip(scores, floors, strict=True))
     if above < SPARSE_SHARE * scores.size and n_neurons > 2:

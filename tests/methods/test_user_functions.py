@@ -210,7 +210,8 @@ def test_its_error_shows_its_own_traceback():
     assert failed.cause == "ZeroDivisionError: integer modulo by zero (mine.py, line 5)"
     assert re.findall(r'(\w+\.py)", line', failed.traceback)[:2] == ["mine.py", "helper.py"]
     assert "row % groups" in failed.traceback
-    assert "sys.exit(3)" in computed(*trials_of("sampler=lambda", functions=[lambda _: sys.exit(3)])).cause
+    ended = computed(*trials_of("sampler=lambda", functions=[lambda _: sys.exit(3)]))
+    assert "called sys.exit(3) (test_user_functions.py" in ended.cause
 
 
 @pytest.mark.parametrize(

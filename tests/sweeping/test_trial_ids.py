@@ -68,3 +68,27 @@ def test_generators_and_methods_mix_in_the_cases_of_a_file():
     expected = simulate("lifelike", n_frames=300, seed=1)
     assert Store(Path("out")).recording(trials[1]).content_hash() == expected.content_hash()
     assert not {trial.id for trial in trials} & set(ids("seed=0,1"))
+
+
+@pytest.mark.parametrize("most_kept", [10**6, 10])
+def test_values_are_in_the_id_and_the_store_of_a_method_that_reads_them(most_kept, monkeypatch):
+    monkeypatch.setattr("ensweep.data.recording.MAX_KEPT_RATES", most_kept)
+    np.save("doubled.npy", 2 * COUNTS)
+    job = job_of("sampler=annealed,ica", "data=file", "data.path=counts.npy,doubled.npy")
+    assert [trial.sampler.choice for trial in job.plan.trials] == ["annealed", "ica", "ica"]
+    for factor, trial in enumerate(job.plan.trials[1:], 1):
+        ((_, values),) = job.recordings[trial.data.fingerprint].value_blocks()
+        assert values.tolist() == (factor * COUNTS).tolist()
+    sent = job.recordings[job.plan.trials[0].data.fingerprint]
+    assert sent.value_kind == ("counts" if most_kept > COUNTS.size else "binary")
+
+
+def test_each_seed_shifts_and_plants_anew_from_one_stored_recording():
+    job = job_of(
+        "data=file", "data.path=raster.csv", "data.surrogate=none,shift", "data.plant=0,2", "seed=0,1"
+    )
+    trials, (plain,) = job.plan.trials, job.recordings.values()
+    assert [trial.holdout for trial in trials] == [0.2] * 2 + [0] * 6
+    assert len({trial.recording(plain).content_hash() for trial in trials}) == 1 + 6
+    expected = ensweep.load("raster.csv", surrogate="shift", plant=2, seed=1)
+    assert trials[-1].recording(plain).content_hash() == expected.content_hash()

@@ -2,7 +2,9 @@
 
 import dis
 import hashlib
+import io
 import linecache
+import marshal
 import pickle
 import sys
 from collections.abc import Callable, Iterator
@@ -34,7 +36,7 @@ class LiveCode:
 
     def packed(self, name: str) -> Parcel:
         """The function with all of the user's own that it refers to."""
-        survey = _Survey()
+        survey, pickled = _Survey(), io.BytesIO()
         try:
             survey.dump(self.function)
             with ExitStack() as stack:
@@ -42,7 +44,7 @@ class LiveCode:
                     if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
                         cloudpickle.register_pickle_by_value(module)
                         stack.callback(cloudpickle.unregister_pickle_by_value, module)
-                pickled = cloudpickle.dumps(self.function)
+                _Packer(pickled).dump(self.function)
         except (pickle.PickleError, TypeError, AttributeError, RecursionError) as error:
             raise EnsweepError(
                 f"{name} cannot be sent to the workers ({cause_of(error)}); open files, locks and "
@@ -53,7 +55,15 @@ class LiveCode:
         texts = [hashlib.sha256(file.read_bytes()).hexdigest() for file in files if file.is_file()]
         fingerprint = digest(name, survey.hash.hexdigest(), texts, text_hashes(sources))
         listings = {path: linecache.getlines(path) for path in survey.paths}
-        return Parcel(fingerprint, sources, str(Path.cwd()), pickled, listings)
+        return Parcel(fingerprint, sources, str(Path.cwd()), pickled.getvalue(), listings)
+
+
+class _Packer(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        """cloudpickle would drop the name of the code's file, by which a traceback finds its lines."""
+        if isinstance(value, CodeType):
+            return marshal.loads, (marshal.dumps(value),)
+        return super().reducer_override(value)
 
 
 class _Survey(cloudpickle.Pickler):

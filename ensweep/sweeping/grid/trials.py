@@ -1,7 +1,7 @@
 """Turns resolved values into checked trials."""
 
 from collections.abc import Mapping, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -28,6 +28,8 @@ class _Built:
     identity: str
     # Of data, for a method that reads only the raster. Of a sampler, in the earliest stores.
     other_identity: str
+    # Of a large file: the section without its values, which would take gigabytes to store and to send.
+    raster_section: Section | None = None
 
 
 class TrialBuilder:
@@ -39,6 +41,7 @@ class TrialBuilder:
         self._sections: dict[tuple[str, str, str], _Built] = {}
         self._suited: set[tuple[Section, str | int]] = set()
         self._files: dict[tuple[str, str], tuple[Recording, str, str]] = {}
+        self._read: dict[str, Recording] = {}
         self._loader: Any = None
 
     def build(self, template: Template, values: Mapping[str, Any]) -> Trial:
@@ -61,7 +64,10 @@ class TrialBuilder:
         if self._stored_ids and trial_id not in self._stored_ids:
             earlier = Trial.id_of(seen, sampler.other_identity, prior.identity, *runs)
             trial_id = earlier if earlier in self._stored_ids else trial_id
-        trial = Trial(trial_id, data.section, sampler.section, prior.section, *runs)
+        section = data.section if method.reads_values else data.raster_section or data.section
+        if not section.is_generated:
+            self.recordings[section.fingerprint] = self._read[section.fingerprint]
+        trial = Trial(trial_id, section, sampler.section, prior.section, *runs)
         self._check_suited(trial)
         return trial
 
@@ -110,20 +116,27 @@ class TrialBuilder:
                 *file_fingerprints(hashed_values("data", choice, plain, defaults), read),
             )
         recording, of_raster, of_whole = self._files[known]
-        self.recordings.setdefault(of_whole, recording)
+        self._read.setdefault(of_whole, recording)
         section = Section(choice, values, of_whole, (recording.n_neurons, recording.n_frames))
         if not (alteration := alteration_of(values)):
-            return _Built(section, of_whole, of_raster)
+            return _Built(section, of_whole, of_raster, self._raster_section(section, recording))
         if alteration["plant"]:
             # Whether that much can be planted in this recording shows only in the attempt.
             section.altered(recording, seed=0)
         identity = digest(of_whole, alteration_version(), alteration)
         return _Built(section, identity, identity)
 
+    def _raster_section(self, section: Section, recording: Recording) -> Section | None:
+        if recording.rates is not None or recording.value_kind == "binary":
+            return None
+        fingerprint = digest(section.fingerprint, "raster")
+        self._read.setdefault(fingerprint, recording.without_values())
+        return replace(section, fingerprint=fingerprint)
+
     def _holdout(self, share: Any, data: Section) -> float:
         if share == "auto":
             is_drawn = data.is_generated or alteration_of(data.values)
-            return 0.0 if is_drawn or self.recordings[data.fingerprint].labels is not None else AUTO_HOLDOUT
+            return 0.0 if is_drawn or self._read[data.fingerprint].labels is not None else AUTO_HOLDOUT
         if isinstance(share, bool) or not isinstance(share, Real) or not 0 <= float(share) < 1:
             raise EnsweepError(f"holdout is {share!r}; set it to auto, or to a share from 0 to below 1.")
         return float(share)
