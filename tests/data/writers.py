@@ -1,6 +1,7 @@
 """Writes recordings as other programs do."""
 
 from datetime import UTC, datetime
+from uuid import uuid4
 
 import h5py
 import numpy as np
@@ -42,14 +43,18 @@ def _write_mat73_value(group, name, value):
             _write_mat73_value(node, field, each)
     elif isinstance(value, list):
         heap = group.file.require_group("#refs#")
-        items = [_write_mat73_value(heap, f"{name}{order}", each).ref for order, each in enumerate(value)]
+        items = [_write_mat73_value(heap, uuid4().hex, each).ref for each in value]
         node = group.create_dataset(name, data=np.array([items], dtype=h5py.ref_dtype))
-    elif value.size == 0:
+    elif isinstance(value, str):
+        node = group.create_dataset(name, data=np.array([[ord(letter)] for letter in value], dtype=np.uint16))
+    elif np.size(value) == 0:
         node = group.create_dataset(name, data=np.zeros(2, dtype=np.uint64))
         node.attrs["MATLAB_empty"] = 1
     else:
         node = group.create_dataset(name, data=np.atleast_2d(value).T)
-    node.attrs["MATLAB_class"] = np.bytes_({dict: "struct", list: "cell"}.get(type(value), "double"))
+    node.attrs["MATLAB_class"] = np.bytes_(
+        {dict: "struct", list: "cell", str: "char"}.get(type(value), "double")
+    )
     return node
 
 
@@ -58,6 +63,63 @@ def cell_array(items):
     for order, item in enumerate(items):
         cells[order] = item
     return cells
+
+
+def write_mat5(path, **variables):
+    """Takes lists for cell arrays, as `write_mat73` does."""
+
+    def stored(value):
+        if isinstance(value, dict):
+            return {name: stored(each) for name, each in value.items()}
+        return cell_array([stored(each) for each in value]) if isinstance(value, list) else value
+
+    savemat(path, stored(variables))
+
+
+def write_h5(path, tree):
+    """Dicts are groups, keys with an @ are attributes, and a pair is a dataset with its attributes."""
+    with h5py.File(path, "w") as file:
+        later = []
+        _write_h5_group(file, tree, later)
+        for node, target in later:
+            node.attrs["table"] = file[target].ref
+    return path
+
+
+def _write_h5_group(group, tree, later):
+    for name, value in tree.items():
+        if name.startswith("@"):
+            group.attrs[name[1:]] = value
+        elif isinstance(value, dict):
+            _write_h5_group(group.require_group(name), value, later)
+        else:
+            values, attributes = value if isinstance(value, tuple) else (value, {})
+            values = np.asarray(values)
+            node = group.create_dataset(
+                name,
+                data=values.astype(object) if values.dtype.kind == "U" else values,
+                dtype=h5py.string_dtype() if values.dtype.kind == "U" else None,
+            )
+            node.attrs.update(attributes)
+            if "table" in attributes:
+                later.append((node, attributes["table"]))
+
+
+def sample_raster():
+    """Its last frame is active, so that its spikes give the same 70 bins of 0.05 s."""
+    raster = random_raster(0)
+    raster[:, -1] = 1
+    return raster
+
+
+def trains_of(raster):
+    return [np.flatnonzero(row) * 0.05 + 0.012 for row in raster]
+
+
+def listed(raster, ids=range(6)):
+    """The times and the units of the spikes, in order of time."""
+    frames, rows = np.nonzero(raster.T)
+    return frames * 0.05 + 0.012, np.asarray(ids)[rows]
 
 
 def new_nwb():
@@ -101,10 +163,15 @@ def add_calcium(nwb, series, rate=10.0, iscell=None):
         fluorescence.create_roi_response_series(name=name, data=values.T, rois=rois, unit="a.u.", rate=rate)
 
 
-def write_alm1(path, units, starts, cues, good, stimulation):
+def write_alm1(path, units, starts, cues, good, stimulation, write=write_mat5):
     """`units` holds (seconds, trial ids) pairs. Spike times are stored in milliseconds."""
     structs = [
-        {"timeUnit": 1, "eventTimes": np.array(times) * 1000, "eventTrials": trials, "cellType": "pyramidal"}
+        {
+            "timeUnit": 1,
+            "eventTimes": np.array(times) * 1000,
+            "eventTrials": np.array(trials),
+            "cellType": "pyramidal",
+        }
         for times, trials in units
     ]
     kinds = ["HitR", "HitL", "ErrR", "ErrL", "NoLickR", "NoLickL", "LickEarly", "StimTrials"]
@@ -112,24 +179,22 @@ def write_alm1(path, units, starts, cues, good, stimulation):
     flags[0, ::2] = flags[1, 1::2] = 1
     properties = [np.full(len(starts), 0.5), np.full(len(starts), 1.0), cues, good, stimulation]
     obj = {
-        "timeUnitNames": cell_array(["millisecond", "second", "minute", "hour", "day"]),
+        "timeUnitNames": ["millisecond", "second", "minute", "hour", "day"],
         "trialTimeUnit": 2,
         "trialIds": np.arange(len(starts)) + 1,
-        "trialStartTimes": starts,
-        "trialTypeStr": cell_array(kinds),
+        "trialStartTimes": np.array(starts),
+        "trialTypeStr": kinds,
         "trialTypeMat": flags,
         "trialPropertiesHash": {
-            "keyNames": cell_array(
-                ["PoleInTime", "PoleOutTime", "CueTime", "GoodTrials", "PhotostimulationType"]
-            ),
-            "value": cell_array([np.array(each, dtype=float) for each in properties]),
+            "keyNames": ["PoleInTime", "PoleOutTime", "CueTime", "GoodTrials", "PhotostimulationType"],
+            "value": [np.array(each, dtype=float) for each in properties],
         },
         "eventSeriesHash": {
-            "keyNames": cell_array([f"unit{order + 1}" for order in range(len(units))]),
-            "value": structs[0] if len(units) == 1 else cell_array(structs),
+            "keyNames": [f"unit{order + 1}" for order in range(len(units))],
+            "value": structs[0] if len(units) == 1 else structs,
         },
     }
-    savemat(path, {"obj": obj})
+    write(path, obj=obj)
 
 
 def write_kilosort(folder, samples, clusters, params="sample_rate = 30000.\n", groups=None):

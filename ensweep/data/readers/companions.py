@@ -7,9 +7,21 @@ import numpy as np
 from ensweep.data.readers import names, positions, verdicts
 from ensweep.data.readers.variables import Variable, Variables, positive_number
 from ensweep.data.recording import plain_ids
-from ensweep.data.sources import Matrix, Source, Spikes, is_whole
+from ensweep.data.sources import Matrix, Source, Spikes, is_whole, listing
 
-_NEURON_WORDS = {"unit", "neuron", "cell", "roi", "cluster", "node", "component", "components", "gid"}
+_NEURON_WORDS = {
+    "unit",
+    "neuron",
+    "cell",
+    "roi",
+    "cluster",
+    "clu",
+    "sender",
+    "node",
+    "component",
+    "components",
+    "gid",
+}
 _TRIAL_WORDS = {"trial", "repeat", "repeats", "repetition", "rep", "sweep", "presentation"}
 _BARE_IDS = ("uid", "id", "ids", "name", "names", "cluid")
 _FRAME_RATES = ("frame_rate", "framerate", "frameRate", "FrameRate", "fps")
@@ -35,6 +47,9 @@ def role_of(name: str) -> str | None:
 
 def label(source: Source, beside: Variables, dims: Sequence[str] = ()) -> None:
     """Gives a source what the vectors `beside` it say. `dims` names a matrix's axes, where the file does."""
+    if (iscell := beside.get("iscell")) and (iscell.shape or ())[1:] == (2,):
+        # As suite2p has it, with a probability in the second column.
+        beside = {**beside, "iscell": Variable.holding(np.asarray(iscell.value())[:, 0])}
     if isinstance(source, Spikes):
         ids = _describe_neurons(source, _along(beside, len(source.ids)), len(source.ids))
         source.ids = source.ids if ids is None else ids
@@ -104,7 +119,9 @@ def _describe_neurons(source: Source, vectors: Variables, count: int, dim: str =
     if dim and "unit_labels" in vectors and not vectors["unit_labels"].is_text:
         # Minian's viewer discards a unit by giving it the label -1.
         judging["keep"] = vectors["unit_labels"].vector() >= 0
-    source.quality = verdicts.from_columns(judging)
+    if (quality := verdicts.from_columns(judging)) is not None:
+        source.quality = quality
+        source.remarks.facts.append(f"verdicts from {listing(judging)}")
     placed = {name: each for name, each in vectors.items() if name in positions.COORDINATE_NAMES}
     source.positions = positions.tried(
         lambda: positions.in_columns({name: each.vector() for name, each in placed.items()}), count

@@ -6,8 +6,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from ensweep.data.readers import companions, families, names, pairs
 from ensweep.data.readers.objects import as_source
+from ensweep.data.readers.stacks import stacked
 from ensweep.data.readers.trains import side_by_side
 from ensweep.data.readers.variables import Standing, Variable, last_part, natural_order, parent_of, siblings
 from ensweep.data.sources import AmbiguousInput, Source, listing
@@ -88,38 +91,27 @@ class Contents:
     def _describes_spikes(self, name: str) -> bool:
         """A matrix with a row for each spike of a pair beside it holds waveforms or features."""
         shape = self.variables[name].shape or ()
-        return (
-            len(set(shape)) > 1
-            and name not in self._pairs
-            and any(
-                parent_of(times) == parent_of(name) and self.variables[times].length in shape
-                for times in self._pairs
-            )
+        return len(set(shape)) > 1 and any(
+            name != times
+            and parent_of(times) == parent_of(name)
+            and self.variables[times].length in shape
+            and companions.role_of(last_part(units)) == "neurons"
+            for times, units in self._pairs.items()
         )
 
     def _read(self, name: str) -> Source:
         variable = self.variables[name]
         if variable.as_recording:
             return variable.as_recording()
-        times = (
-            name
-            if name in self._pairs
-            else next((key for key, units in self._pairs.items() if units == name), None)
-        )
-        if times:
-            return pairs.read_with_others(self.variables, times, self._pairs[times])
+        if pair := next((pair for pair in self._pairs.items() if name in pair), None):
+            return pairs.read_with_others(self.variables, *pair)
         source = as_source(variable.value())
         if name:
             source.remarks.facts.insert(0, f"variable {name}")
         if variable.shape is not None or variable.n_lists or variable.units:
             beside = siblings(self.variables, name)
             pairs.stamp(source, pairs.clock_of(name, variable, beside))
-            dims = [
-                dim
-                for dim, length in zip(variable.dims, variable.shape or (), strict=False)
-                if length > 1 or len(variable.dims) == 2
-            ]
-            companions.label(source, beside, dims)
+            companions.label(source, beside, variable.kept_dims)
         return source
 
     def _read_matches(self, wanted: str) -> Source:
@@ -136,6 +128,9 @@ class Contents:
             raise EnsweepError(
                 f"data.variable={wanted} matches no vector: `ensweep inspect` lists the variables"
             )
+        if self.format == "NWB":
+            ids = np.array([families.varying_part(name, wanted) for name in members])
+            return stacked([self.variables[name].value() for name in members], ids)
         return families.read_family(self.variables, wanted, members)
 
     def _choose(self) -> tuple[str, list[str]]:
@@ -157,16 +152,26 @@ class Contents:
         ]
         if vectors:
             raise AmbiguousInput(self._about_vectors(vectors))
-        telling = [name for name in candidates if names.is_recording(last_part(name))]
-        if len(telling) == 1 and self.variables[telling[0]].shape is not None:
-            others = listing(name for name in candidates if name != telling[0])
-            return telling[0], [
-                f"{telling[0]} was read because of its name, and not {others}: set data.variable to choose"
+        if chosen := self._told_by_name(candidates):
+            others = listing(name for name in candidates if name != chosen)
+            return chosen, [
+                f"{chosen} was read because of its name, and not {others}: set data.variable to choose"
             ]
         raise AmbiguousInput(
             "several variables could be the recording: "
             f"set data.variable to one of {self._described(candidates)}"
         )
+
+    def _told_by_name(self, candidates: list[str]) -> str | None:
+        telling = [name for name in candidates if names.is_recording(last_part(name))]
+        if len(telling) == 1 and self.variables[telling[0]].shape is not None:
+            return telling[0]
+        # The fields of a struct array of units: their times, amplitudes and waveforms.
+        fields = {(parent_of(name), self.variables[name].n_lists) for name in candidates}
+        times = [
+            name for name in candidates if names.is_time(last_part(name)) and self.variables[name].n_lists
+        ]
+        return times[0] if len(fields) == len(times) == 1 and parent_of(times[0]) else None
 
     def _about_vectors(self, vectors: list[str]) -> str:
         """One of them alone would be a single neuron, which is hardly what is wanted."""

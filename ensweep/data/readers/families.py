@@ -38,6 +38,11 @@ def gather(variables: dict[str, Variable], paired: set[str]) -> None:
     for name, pattern in patterns.items():
         if pattern != name and is_member(variables[name]):
             families.setdefault(pattern, []).append(name)
+    # A tetrode with one unit may hold it bare, a level higher than the others do.
+    for pattern in [each for each in families if ".*" in each and each.replace(".*", ".*.*", 1) in families]:
+        deeper = pattern.replace(".*", ".*.*", 1)
+        patterns |= dict.fromkeys(families[pattern], deeper)
+        families[deeper] += families.pop(pattern)
     halves = _halves_of_pairs(variables, families)
     offered = {
         pattern: _family(variables, pattern, members)
@@ -59,7 +64,7 @@ def is_member(variable: Variable) -> bool:
 
 def varying_part(name: str, pattern: str) -> str:
     """Of `units/7/times` and `units/*/times`, 7."""
-    parts = zip(re.split(r"[/.]", name), re.split(r"[/.]", pattern), strict=True)
+    parts = zip(re.split(r"[/.]", name), re.split(r"[/.]", pattern), strict=False)
     return ":".join(part for part, wanted in parts if "*" in wanted)
 
 
@@ -132,16 +137,22 @@ def _family(variables: Variables, pattern: str, members: list[str]) -> Variable:
     else:
         holds_spikes = names.is_recording(pattern) or bool(_NEURON.search(pattern[:-1]))
     if not holds_spikes:
-        family.standing = Standing.CANDIDATE if nested else Standing.LAST_RESORT
+        family.standing = Standing.CANDIDATE if nested and not leaf else Standing.LAST_RESORT
         family.doubt = f"each of {pattern} was read as a neuron: set data.variable={pattern} if that is right"
-    groups = Counter[str]()
-    for name in members if nested or pattern.count(".*") == 2 else ():
-        groups[name if nested else varying_part(name, pattern).split(":")[0]] += variables[name].n_lists or 1
-    if len(set(groups.values())) == 1 and len(groups) > 1:
+    if shape := _grid(variables, pattern, members):
         family.doubt = (
-            f"{pattern} is {len(groups)} groups of {count // len(groups)} vectors, which may be tetrodes or "
-            f"trials: set data.variable={pattern} if each vector is another neuron, or else join each "
-            "neuron's trials"
+            f"{pattern} is {shape[0]} groups of {shape[1]} vectors, which may be tetrodes or trials: set "
+            f"data.variable={pattern} if each vector is another neuron, or else join each neuron's trials"
         )
-        family.question = family.doubt if max(len(groups), count // len(groups)) >= _MANY else ""
+        family.question = family.doubt if max(shape) >= _MANY else ""
     return family
+
+
+def _grid(variables: Variables, pattern: str, members: list[str]) -> tuple[int, int] | None:
+    """The number of groups and their size, where the members are nested in groups of one size."""
+    if ".*.*" not in pattern and not any(variables[name].n_lists for name in members):
+        return None
+    sizes = Counter[str]()
+    for name in members:
+        sizes[varying_part(name, pattern).split(":")[0]] += variables[name].n_lists or 1
+    return (len(sizes), max(sizes.values())) if len(sizes) > 1 and len(set(sizes.values())) == 1 else None

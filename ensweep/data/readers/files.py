@@ -35,6 +35,8 @@ _SUFFIXES = BINARY_SUFFIXES | text_inputs.TEXT_SUFFIXES
 _PROGRAMS = (suite2p, alm1, archives, sonata, caiman, waveclus, cellexplorer, fieldtrip, frank_lab)
 # Where a folder holds these, its other files are no recordings.
 _TELLING_NAMES = ("*.nwb", "data_structure_*.mat", f"*{cellexplorer.SPIKES_ENDING}", "times_*.mat")
+_NWB_IN_ZARR = "export it to HDF5 with hdmf-zarr"
+_XARRAY_IN_ZARR = "open an array with xarray.open_zarr, and pass it to ensweep.load or save it with to_netcdf"
 
 
 def find_inputs(given: str, labels: str | None = None) -> list[Path]:
@@ -108,8 +110,8 @@ def _inputs_in(folder: Path, label_file: Path | None) -> list[Path]:
     files = files or usable("*/*.nwb") or usable("*/data_structure_*.mat")
     if not files and (folder.suffix == ".zarr" or any(folder.glob("*.zarr"))):
         raise EnsweepError(
-            f"{folder} is in Zarr's format, which is not read: open it with xarray.open_zarr, and pass the "
-            "array to ensweep.load, or save it with to_netcdf"
+            f"{folder} is in Zarr's format, which is not read: "
+            + (_NWB_IN_ZARR if ".nwb" in folder.suffixes else _XARRAY_IN_ZARR)
         )
     if not files:
         inner = [path.name for path in sorted(folder.iterdir()) if path.is_dir()]

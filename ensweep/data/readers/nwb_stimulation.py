@@ -68,7 +68,7 @@ def find_light(groups: list[Any], events: dict[str, np.ndarray]) -> list[Light]:
         if "start_time" in group and "id" in group:
             found.append(Light(name, _lit_intervals(flat_columns(group)), True))
         elif is_series(group) and group["data"].dtype.kind in "biuf" and group["data"].size:
-            spans = _lit_samples(group, events.get(_ending_of(name, events)))
+            spans = _lit_samples(group, events.get(_ending_of(name, events)), name in events)
             found.append(Light(name, spans, stated or "laser" not in name.lower() or name in events))
         else:
             continue
@@ -105,7 +105,7 @@ def _lit_intervals(columns: dict[str, np.ndarray]) -> np.ndarray:
     return _until(columns["start_time"][lit], columns.get("stop_time", columns["start_time"])[lit])
 
 
-def _lit_samples(series: Any, stops: np.ndarray | None) -> np.ndarray:
+def _lit_samples(series: Any, stops: np.ndarray | None, is_event: bool) -> np.ndarray:
     data = series["data"]
     step = -(-data.size // _MOST_SAMPLES)
     power, times = data[::step].astype(np.float32), times_of(series, len(data), step)
@@ -113,16 +113,20 @@ def _lit_samples(series: Any, stops: np.ndarray | None) -> np.ndarray:
     if times is None or len(times) != len(power):
         return np.empty((0, 2))
     period = float(np.median(np.diff(times))) if len(times) > 1 else np.inf
-    if period < _TRACE_SECONDS and type_of(series) != "IntervalSeries":
+    if period < _TRACE_SECONDS and not is_event and type_of(series) != "IntervalSeries":
         lit = times[power > _dark_level(power)]
         return merged(np.column_stack([lit, lit]), within=_TRACE_SECONDS)
     # An event is often stored with no value, or with 0 for all.
     lit = power != 0 if power.min() >= 0 or np.isnan(power).any() else power > 0
-    if not lit.any() and type_of(series) != "OptogeneticSeries" and "timestamps" in series:
+    if is_event and not lit.any():
         lit[:] = True
     if stops is not None and len(stops) == len(times):
         return _until(times[lit], stops[lit])
     switched_off = np.append(~lit[1:], False)
+    if is_event and switched_off.any():
+        # Events with a power of 0 may be sham trials, which lie as far apart as the others do.
+        steps = np.diff(times, append=np.inf)
+        switched_off &= steps < np.median(steps[~lit]) / 2
     return _until(times[lit], np.where(switched_off, np.roll(times, -1), times)[lit])
 
 

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 
 from ensweep.data.readers import positions, verdicts
-from ensweep.data.readers.nwb_tables import flat_columns, ragged_column
+from ensweep.data.readers.nwb_tables import flat_columns, name_of, ragged_column
 from ensweep.data.readers.nwb_trials import add_timing, next_starts, trial_stops
 from ensweep.data.readers.trains import observed_in
 from ensweep.data.recording import plain_ids
@@ -28,16 +28,27 @@ def read_units(path: Path, name: str) -> Spikes:
                 f"{name}/spike_times_index does not match the spike times: export the file again"
             )
         rows = np.repeat(np.arange(len(ends), dtype=np.min_scalar_type(len(ends))), counts)
-        spikes, columns = (
-            Spikes(times, rows, plain_ids(units["id"][()]), ticks_per_second=1),
-            flat_columns(units),
-        )
+        spikes, columns = Spikes(times, rows, _ids(units), ticks_per_second=1), flat_columns(units)
         spikes.quality = verdicts.from_columns(columns)
         spikes.positions = positions.tried(lambda: _positions(units, columns), len(ends))
         add_timing(spikes, file)
         if not _add_trial_starts(spikes, units, ends) and "obs_intervals" in units:
             _add_observation(spikes, ragged_column(units, "obs_intervals"), ends)
     return spikes
+
+
+def _ids(units: Any) -> np.ndarray:
+    """Some files number the units of each probe anew."""
+    ids = plain_ids(units["id"][()])
+    if len(np.unique(ids)) == len(ids) or "electrode_group" not in units:
+        return ids
+    groups = units["electrode_group"]
+    named = (
+        [name_of(units.file[each]) for each in groups[()]]
+        if h5py.check_ref_dtype(groups.dtype)
+        else plain_ids(groups[()])
+    )
+    return np.array([f"{group}:{each}" for group, each in zip(named, ids, strict=True)])
 
 
 def _add_trial_starts(spikes: Spikes, units: Any, ends: np.ndarray) -> bool:

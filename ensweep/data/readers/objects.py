@@ -95,6 +95,8 @@ def from_lists(lists: list[Any], ids: np.ndarray | None) -> Matrix | Spikes:
         trains.append(train.ravel())
     if not trains:
         raise EnsweepError("there are no neurons: give one list a neuron")
+    if all(hasattr(each, "rescale") for each in lists):
+        return Spikes.from_trains(trains, ids, ticks_per_second=1)
     lengths = [len(train) for train in trains]
     if len(set(lengths)) == 1 and lengths[0]:
         are_pairs = all(isinstance(each, tuple) and len(each) == 2 for each in lists)

@@ -69,6 +69,9 @@ def read_pair(variables: Variables, times_name: str, units_name: str) -> Spikes:
     clock = clock_of(times_name, times, siblings(variables, times_name))
     spikes = Spikes.from_pairs(times.vector(), units.vector(), **clock)
     spikes.remarks.facts.append(f"variables {times_name} and {units_name}")
+    if spikes.ids.dtype.kind == "i" and spikes.ids[0] < 0 <= spikes.ids[-1]:
+        # Sorters give the spikes that they could not assign a cluster below 0.
+        spikes.quality = np.where(spikes.ids < 0, "noise", "unsorted")
     return spikes
 
 

@@ -85,6 +85,12 @@ class Variable:
         """None unless it is a vector."""
         return math.prod(self.shape) if self.shape is not None and self.n_dimensions <= 1 else None
 
+    @property
+    def kept_dims(self) -> list[str]:
+        """The names of the axes that are left once it is read: beyond two, those of length 1 are dropped."""
+        named = zip(self.dims, self.shape or (), strict=False)
+        return [dim for dim, length in named if length > 1 or len(self.dims) == 2]
+
     def value(self) -> Any:
         if self.read is None:
             raise EnsweepError(f"the variable holds {self.summary}: save it as a plain numeric array")

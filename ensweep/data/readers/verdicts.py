@@ -88,4 +88,4 @@ def _by_words(columns: list[np.ndarray]) -> np.ndarray | None:
         words = [str(each).strip().lower() for each in column]
         if any(word in _SYNONYMS or word in _OTHER_VERDICTS for word in words):
             return np.array([_SYNONYMS.get(word, word) for word in words])
-    return columns[0].astype(str) if columns else None
+    return None

@@ -28,6 +28,7 @@ def recognise(contents: Contents, path: Path) -> Contents | None:
         parent_of(name)
         for name in variables
         if last_part(name) == "C"
+        and not variables[name].dims
         and "discarded_components" not in name
         and (
             name == "estimates/C"

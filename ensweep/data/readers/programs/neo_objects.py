@@ -15,8 +15,8 @@ _ID_ANNOTATIONS = ("unit_id", "cluster_id", "id", "source_id")
 
 
 def from_object(value: Any) -> Source | None:
-    if hasattr(value, "segments") and isinstance(value.segments, Iterable):
-        return _from_segments(list(value.segments))
+    if hasattr(value, "segments"):
+        return from_object(list(value.segments))
     if hasattr(value, "spiketrains"):
         return _from_segments([value])
     if _is_train(value):

@@ -19,14 +19,8 @@ SAVED_TYPES = ("TsGroup", "TsdFrame", "TsdTensor", "Tsd", "Ts")
 def from_object(value: Any) -> Source | None:
     if isinstance(value, Mapping | list | tuple):
         members = list(value.values() if isinstance(value, Mapping) else value)
-        if not members or not all(
-            hasattr(each, "time_support") or hasattr(value, "time_support") for each in members
-        ):
-            return None
-        ids = list(value) if isinstance(value, Mapping) else None
-        spikes = Spikes.from_trains([_times(each) for each in members], ids, ticks_per_second=1)
-        _describe(spikes, value, len(members))
-        return _within(spikes, _support(value))
+        is_group = hasattr(value, "time_support") or all(hasattr(each, "time_support") for each in members)
+        return _from_group(value, members) if members and is_group else None
     if not hasattr(value, "time_support"):
         return None
     values = getattr(value, "d", getattr(value, "values", None))
@@ -36,17 +30,35 @@ def from_object(value: Any) -> Source | None:
     return source
 
 
+def _from_group(group: Any, members: list[Any]) -> Source:
+    ids, trains = list(group) if isinstance(group, Mapping) else None, [_times(each) for each in members]
+    source: Source
+    # Members with values at the same times are traces. Otherwise values, such as amplitudes, describe spikes.
+    if all(
+        hasattr(each, "d") and np.array_equal(times, trains[0])
+        for each, times in zip(members, trains, strict=True)
+    ):
+        source = _series(trains[0], np.column_stack([each.d for each in members]), ids, None)
+    else:
+        source = _within(Spikes.from_trains(trains, ids, ticks_per_second=1), _support(group))
+    _describe(source, group, len(members))
+    return source
+
+
 def read_saved(variables: Variables) -> Source:
     """The metadata are a pickle, and stay closed."""
-    times, support = (
-        variables["t"].vector(),
-        np.column_stack([variables[key].vector() for key in ("start", "end")]),
-    )
+    times = variables["t"].vector()
+    support = np.column_stack([variables[key].vector() for key in ("start", "end")])
     if "index" not in variables:
-        columns = (
-            variables["columns"].vector() if "columns" in variables and variables["columns"].read else None
-        )
-        return _series(times, variables["d"].value() if "d" in variables else None, columns, support)
+        named = variables.get("columns")
+        columns = named.vector() if named and named.read else None
+        source = _series(times, variables["d"].value() if "d" in variables else None, columns, support)
+        if named and not named.read:
+            source.remarks.doubts.append(
+                "the columns' names are pickled, so neurons are numbered from 0: "
+                "to keep them, pass pynapple.load_file(file) to ensweep.load"
+            )
+        return source
     units, keys = variables["index"].vector(), numbers_in(variables, "keys")
     ids = np.union1d(units, units[:0] if keys is None else keys)
     return _within(Spikes(times, np.searchsorted(ids, units), plain_ids(ids), ticks_per_second=1), support)

@@ -77,6 +77,9 @@ def _from_segments(segments: list[list[np.ndarray]], ids: Any, rate: float, star
     seconds = [
         [start + train / rate for train in trains] for trains, start in zip(segments, starts, strict=True)
     ]
+    if len(segments) == 1:
+        observed = [np.array([[starts[0], np.inf]])] * len(ids)
+        return Spikes.from_trains(seconds[0], ids, ticks_per_second=1, observed_times=observed)
     # A sorting does not state how long a segment lasted, so it ends with its last spike.
     stops = [
         max(train.max(initial=start) for train in trains) + 1 / rate

@@ -73,9 +73,10 @@ def recognise(contents: Contents, path: Path) -> Contents | None:
     """Fall.mat holds a plane's files as variables."""
     variables = contents.variables
     traces = [name for name in TRACES if name in variables and len(variables[name].shape or ()) == 2]
-    if "iscell" not in variables or not {"spks", "F"} & set(traces):
+    if "iscell" not in variables or not ("spks" in traces or {"F", "Fneu"} <= set(traces)):
         return None
-    for name in traces:
+    # Users add their own traces, such as dF/F, to the file.
+    for name in (name for name, each in variables.items() if each.shape == variables[traces[0]].shape):
         variables[name].as_recording = partial(_read_export, variables, name, path.parent)
     return Contents(FORMAT, variables, traces[0], contents.first_index)
 
@@ -98,7 +99,7 @@ def _matrix(values: np.ndarray, trace: str, iscell: np.ndarray | None, export: V
     if (
         trace == "spks"
         and len(values)
-        and not any(values[row : row + 1, :].any() for row in range(len(values)))
+        and not any(abs(values[row : row + 1, :]).sum() for row in range(len(values)))
     ):
         raise EnsweepError("spks is all 0, as it is when deconvolution is off: set data.variable=F")
     matrix = Matrix(values, False, quality=None if iscell is None else from_flags(_accepted(iscell)))
