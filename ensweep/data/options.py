@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from ensweep.data.limits import check_size
 from ensweep.data.simulation.surrogates import check_alteration
 from ensweep.support.errors import EnsweepError
 
@@ -25,43 +24,6 @@ _AXIS_WORDS = {
     **dict.fromkeys(("neuron", "cell", "unit", "roi"), "neurons"),
     **dict.fromkeys(("time", "frame", "bin", "sample"), "time"),
 }
-
-
-@dataclass
-class SyntheticOptions:
-    """The simulator's keys; the defaults are the paper's Table 1."""
-
-    n_neurons: int = 500
-    n_frames: int = 1000
-    n_ensembles: int = 10
-    # Each of these three is one number, or a list with one number an ensemble.
-    p: Any = 0.1
-    lambda0: Any = 0.01
-    lambda1: Any = 0.6
-    imbalance: float = 1.0
-    seed: int = 0
-
-    def check(self) -> None:
-        for key in ("n_neurons", "n_frames", "n_ensembles"):
-            _check_count(key, getattr(self, key), least=1)
-        _check_count("seed", self.seed, least=0)
-        if self.n_ensembles > self.n_neurons:
-            raise EnsweepError(
-                f"data.n_ensembles={self.n_ensembles} is more than data.n_neurons={self.n_neurons}: "
-                "every ensemble needs a neuron"
-            )
-        _require(_is_number(self.imbalance) and self.imbalance >= 1, "imbalance", self.imbalance, "1 or more")
-        check_size(self.n_neurons, self.n_frames, "lower data.n_neurons or data.n_frames")
-        for key in ("p", "lambda0", "lambda1"):
-            self.per_ensemble(key)
-
-    def per_ensemble(self, key: str) -> np.ndarray:
-        given = getattr(self, key)
-        values = _as_list(given)
-        _require(all(_is_number(value) and 0 <= value <= 1 for value in values), key, given, "within [0, 1]")
-        wanted = f"one number, or one for each of {self.n_ensembles} ensembles"
-        _require(len(values) in (1, self.n_ensembles), key, given, wanted)
-        return np.broadcast_to(np.array(values, dtype=np.float64), self.n_ensembles)
 
 
 @dataclass

@@ -97,6 +97,7 @@ def test_gaps_in_the_timestamps_do_not_shift_trials(keys, jitter):
     rec = load(matrix, align="cue", window=(-3, 2), average=True, **keys)
     values = values_of(rec)[0]
     assert np.isnan(values[:10]).all() and same(values[10:50], (lags[:40] == 0) + 0.5)
+    assert jitter or rec.n_frames == 50
     assert rec.frame_times[30] == pytest.approx(0, abs=0.02) and same(rec.common_frames(), ~np.isnan(values))
 
 

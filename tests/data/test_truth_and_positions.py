@@ -153,7 +153,7 @@ def test_inspect_tells_of_overlap_positions_and_planting(tmp_path, capsys):
 
 def test_truth_and_positions_on_the_sheets_of_a_workbook(tmp_path):
     with pd.ExcelWriter(tmp_path / "cells.xlsx") as book:
-        pd.DataFrame(MEMBERS).to_excel(book, sheet_name="truth", header=False, index=False)
+        pd.DataFrame(map(pd.Series, MEMBERS)).to_excel(book, sheet_name="truth", header=False, index=False)
         pd.DataFrame(XY, index=IDS, columns=["x", "y"])[::-1].to_excel(book, sheet_name="map")
     rec = load(NAMED, labels=f"{tmp_path}/cells.xlsx:truth", positions=f"{tmp_path}/cells.xlsx:map")
     assert [rows.tolist() for rows in rec.members] == MEMBERS and np.array_equal(rec.positions, XY)
