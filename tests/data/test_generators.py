@@ -141,6 +141,8 @@ def test_a_regime_by_name_is_the_tables_row():
     assert named.content_hash() == simulate("herzog", seed=3).content_hash()
     options = GENERATORS["regime"].options(regime="herzog")
     assert (options.n_neurons, options.n_frames) == named.raster.shape
+    nulls = [simulate(regime=name, as_null=True) for name in ("rates", "small")]
+    assert not np.array_equal(*(each.bits for each in nulls))
     assert len({generator.version() for generator in GENERATORS.values()}) == len(GENERATORS)
 
 

@@ -58,7 +58,7 @@ class RegimeOptions(Alteration):
 
 
 def _options_of(regime: Regime, seed: int) -> Any:
-    return GENERATORS[regime.generator].options(**regime.keys, seed=seed)
+    return GENERATORS[regime.generator].options(**regime.keys, seed=seed + regime.seed_offset)
 
 
 def draw_regime(regime: Regime, seed: int = 0) -> Recording:
@@ -67,6 +67,12 @@ def draw_regime(regime: Regime, seed: int = 0) -> Recording:
 
 def _draw_named_regime(options: RegimeOptions) -> Recording:
     return draw_regime(options.chosen, options.seed)
+
+
+def is_null(values: Mapping[str, Any]) -> bool:
+    """Whether these data.* keys, of a generator or of a file, leave no true ensemble."""
+    is_emptied = values.get("as_null") or values.get("surrogate") == "shift" or values.get("n_ensembles") == 0
+    return bool(is_emptied) and not values.get("plant")
 
 
 def _version_of(generator: str, *samples: Mapping[str, Any]) -> str:
@@ -106,7 +112,7 @@ def _herzog_version() -> str:
 
 @cache
 def _regime_version() -> str:
-    resolved = {name: vars(_options_of(regime, 0)) for name, regime in REGIMES.items()}
+    resolved = [{name: vars(_options_of(table[name], 0)) for name in table} for table in (REGIMES, NULLS)]
     return digest(resolved, _lifelike_version(), _moelter_version(), _herzog_version())
 
 

@@ -7,11 +7,7 @@ from typing import Any, NamedTuple
 class Regime(NamedTuple):
     generator: str
     keys: Mapping[str, Any]
-
-    @property
-    def null(self) -> "Regime":
-        """The same neurons, gain and drift, with no ensemble."""
-        return Regime(self.generator, {**self.keys, "n_ensembles": 0, "plant": 0})
+    seed_offset: int = 0
 
 
 def _lifelike(**keys: Any) -> Regime:
@@ -47,4 +43,8 @@ REGIMES = {
         surrogate="shift", plant=6,
     ),
 }  # fmt: skip
-NULLS = {name: regime.null for name, regime in REGIMES.items()}
+# Each regime with no ensemble. Several would be one and the same data set, but for seeds of their own.
+NULLS = {
+    name: Regime(regime.generator, {**regime.keys, "n_ensembles": 0, "plant": 0}, seed_offset=place * 10**6)
+    for place, (name, regime) in enumerate(REGIMES.items(), 1)
+}

@@ -20,9 +20,12 @@ class Design:
     fixed: dict[str, Any] = field(default_factory=dict)
     axes: list[Axis] = field(default_factory=list)
     cases: list["Design"] = field(default_factory=list)
+    # Of a case that is there only if the command line gives this key.
+    when: str | None = None
 
     def override(self, given: Mapping[str, list[Any]]) -> None:
         """Puts the command line's keys in place of the file's."""
+        self._keep_wanted_cases(given)
         zipped = [[key for key in keys if key in given] for keys in self.zipped()]
         for key, values in given.items():
             chosen = [case for case in self.cases if key in GROUPS and case.fixed.get(key) in values]
@@ -83,6 +86,11 @@ class Design:
                 for part in parts:
                     point.update(part)
                 yield point | case_point
+
+    def _keep_wanted_cases(self, given: Mapping[str, list[Any]]) -> None:
+        self.cases = [case for case in self.cases if case.when is None or case.when in given]
+        for case in self.cases:
+            case._keep_wanted_cases(given)
 
     def _drop(self, key: str) -> None:
         self.fixed.pop(key, None)

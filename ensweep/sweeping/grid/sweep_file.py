@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -139,7 +139,10 @@ def _design(fixed: Any, parts: dict[str, Any]) -> Design:
 
 def _case(case: Any) -> Design:
     fixed = {key: value for key, value in _mapping(case, "a case").items() if key not in _PARTS}
-    return _design(_mapping(case.get("set") or {}, "set") | fixed, case)
+    when = fixed.pop("when", None)
+    if not isinstance(when, str | None):
+        raise EnsweepError("when must name one key, as in `when: data.path`.")
+    return replace(_design(_mapping(case.get("set") or {}, "set") | fixed, case), when=when)
 
 
 def _axis(content: Any, part: str) -> Axis:

@@ -1,0 +1,20 @@
+# ensweep sweep=benchmark
+# With a method of your own: sampler=robust,ica,mine.py:find. With a recording of your own: data.path=RECORDING.
+description: Every method on data that breaks the paper's model as real recordings do, and on the same data with no ensemble.
+set:
+  tracking.max_points: 20
+grid:
+  sampler: [split_merge, annealed, sequential, ica]
+  seed: range(2)
+cases:
+  - data: regime
+    grid:
+      data.regime: [rates, overlap, small, lasting, jitter, arousal, drift, everything, counts, calcium,
+                    goodhill, goodhill_weak, herzog, planted]
+      data.as_null: [false, true]
+  # The regime `planted` on the user's recording, and its null.
+  - when: data.path
+    data: file
+    data.surrogate: shift
+    grid:
+      data.plant: [6, 0]
