@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ensweep.methods.inference import Inference
 from ensweep.report.dimensions import BAND
-from ensweep.report.measures import ARI, LOG_JOINT
+from ensweep.report.measures import ARI, LOG_JOINT, SECONDS, TRUTH_SCORES, Measure
 from ensweep.report.style import (
     GROUP_COLOURS,
     fit_text,
@@ -28,29 +29,33 @@ _MAX_ROWS, _MAX_COLUMNS = 500, 400
 
 
 @house_style()
-def traces_figure(series: Sequence[tuple[str, Sequence[Inference]]]) -> Figure:
+def traces_figure(
+    series: Sequence[tuple[str, Sequence[Inference]]],
+    styles: Sequence[dict[str, Any]] = (),
+    preferred: Measure = ARI,
+) -> Figure:
     """The ensemble count and the score over steps, and the score over time. A series holds its seeds."""
-    has_truth = all("ari" in run.trace for _, runs in series for run in runs)
-    score = ARI if has_truth else LOG_JOINT
+    styles = styles or [series_style(index) for index in range(len(series))]
+    score = _traced_score([runs for _, runs in series], preferred)
     figure = new_figure(3.5 + 0.1 * len(series))
-    layout = (
-        ("step", "Step", "n_ensembles", "Ensembles in the chain"),
-        ("step", "Step", score.column, score.label),
-        ("wall_seconds", "Sampling time (s)", score.column, score.label),
-    )
-    panels = figure.subplots(1, 3)
+    layout = [("step", "Step", "n_ensembles", "Ensembles at that step")]
+    if score is not None:
+        layout += [("step", "Step", score.column, score.label)]
+    layout += [("wall_seconds", SECONDS.label, *layout[-1][2:])]
+    panels = figure.subplots(1, len(layout))
     for axes, (x_key, x_label, y_key, y_label) in zip(panels, layout, strict=True):
-        for index, (name, runs) in enumerate(series):
+        for (name, runs), style in zip(series, styles, strict=True):
+            if not _all_trace(runs, y_key):
+                continue
             x, curves = _on_one_grid(runs, x_key, y_key)
-            style = series_style(index) | {"markevery": [len(x) - 1], "linewidth": 1.4}
-            axes.plot(x, curves.mean(axis=0), label=name, **style)
+            axes.plot(x, curves.mean(axis=0), label=name, markevery=[len(x) - 1], linewidth=1.4, **style)
             if len(runs) > 1:
                 low, high = np.quantile(curves, BAND, axis=0)
                 axes.fill_between(x, low, high, color=style["color"], alpha=0.13, linewidth=0)
         axes.set(xscale="log", xlabel=x_label, ylabel=y_label)
         plain_log_ticks(axes.xaxis)
         axes.grid(True)
-        if y_key == ARI.column:
+        if score in TRUTH_SCORES and y_key != "n_ensembles":
             axes.set_ylim(-0.04, 1.04)
     low, high = panels[0].yaxis.get_data_interval()
     if low > 0 and high > 12 * low:
@@ -75,6 +80,18 @@ def labels_figure(chains: Sequence[tuple[str, Inference, np.ndarray | None]]) ->
         _draw_labels(axes, run, truth)
         axes.set_title(fit_text(name, 120 // n_columns, lines=2), fontsize=9)
     return figure
+
+
+def _all_trace(runs: Sequence[Inference], column: str) -> bool:
+    return all(column in run.trace for run in runs)
+
+
+def _traced_score(series: Sequence[Sequence[Inference]], preferred: Measure) -> Measure | None:
+    """The score that most series keep step by step, if any does."""
+    kept = {
+        each: sum(_all_trace(runs, each.column) for runs in series) for each in (preferred, ARI, LOG_JOINT)
+    }
+    return max(kept, key=kept.__getitem__) if any(kept.values()) else None
 
 
 def _on_one_grid(runs: Sequence[Inference], x_key: str, y_key: str) -> tuple[np.ndarray, np.ndarray]:

@@ -1,16 +1,32 @@
 """What a sweep varied, read from its table: dimensions, settings and repeats over seeds."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ensweep.report.measures import LOG_JOINT, SCORES, SECONDS, Measure, value_text
+from ensweep.report.measures import (
+    ARI,
+    BEST_MATCH,
+    COUNT,
+    HELDOUT,
+    LOG_JOINT,
+    NO_SCORE,
+    SECONDS,
+    TRUTH_SCORES,
+    Measure,
+    value_text,
+)
+from ensweep.report.style import MUTED, SERIES_COLOURS, series_style
 from ensweep.sweeping.trial import SEED_KEYS
 
 # A null that leaves the choice to the sampler.
 AUTOMATIC = "auto"
+# Their values name a setting without the key.
+_SELF_NAMING = ("sampler", "data.regime")
 # Quantiles over seeds that bound every band and bar.
 BAND = (0.05, 0.95)
 
@@ -36,13 +52,21 @@ class Dimension:
 
 
 class Design:
-    """The finished trials of a sweep. A setting is a combination of the swept values, seeds aside."""
+    """The finished trials of a sweep. A setting is a combination of the swept values, seeds aside.
 
-    def __init__(self, table: pd.DataFrame, axes: Sequence[str]) -> None:
+    The table's column `is_null`, where there is one, marks the trials whose data holds no ensemble.
+    """
+
+    def __init__(self, table: pd.DataFrame, axes: Sequence[str], best_match_leads: bool = False) -> None:
+        # By the whole table, so that a failure changes no other method's colour.
+        self.colours = dict(zip(table["sampler"].unique(), itertools.cycle(SERIES_COLOURS)))
         self.keys = [key for key in dict.fromkeys(["sampler", *axes]) if key not in SEED_KEYS]
         trials = table[table["status"] == "finished"].reset_index(drop=True)
         if "sampler.tau" in self.keys and "sampler.schedule" in trials:
-            trials["sampler.tau"] = trials["sampler.tau"].where(trials["sampler.schedule"] == "exponential")
+            uses_tau = trials["sampler.schedule"].isna() | (trials["sampler.schedule"] == "exponential")
+            trials["sampler.tau"] = trials["sampler.tau"].where(uses_tau)
+        trials["is_null"] = trials.get("is_null", False)
+        trials[NO_SCORE.column] = np.nan
         for key in self.keys:
             trials[key] = _with_automatic(trials, key)
         trials["setting"] = _codes(trials, self.keys)
@@ -50,9 +74,12 @@ class Design:
         self.trials = trials
         self.settings = trials.drop_duplicates("setting").set_index("setting")[self.keys]
         self.n_seeds = int(trials.groupby("setting")["repeat"].nunique().max())
-        self.score = _best_known_score(trials)
+        self.score = _best_known_score(trials, best_match_leads)
+        self.has_truth = self.score in TRUTH_SCORES
+        # What figures compare.
+        self.measures = [each for each in (self.score, COUNT, SECONDS) if each is not NO_SCORE]
         self.dimensions = self._find_dimensions()
-        self.varies_data = any(key.startswith("data") and trials[key].nunique() > 1 for key in self.keys)
+        self.varies_data = any(is_data_key(key) and trials[key].nunique() > 1 for key in self.keys)
         self.usual = self._find_usual_values()
         self.naming_keys = self._without_redundant(self.keys)
 
@@ -65,23 +92,37 @@ class Design:
         return pd.DataFrame({"mean": groups.mean(), "low": low, "high": high, "sd": groups.std()})
 
     def ranking(self) -> list[int]:
-        """Settings from best to worst; among equal scores the quicker comes first."""
-        means = self.trials.groupby("setting")[[self.score.column, SECONDS.column]].mean().astype(float)
+        """Settings from best to worst. Among equals the quicker comes first; nulls and unscored come last."""
+        if self.score is NO_SCORE:
+            return self.settings.index.tolist()
+        columns = ["is_null", self.score.column, SECONDS.column]
+        means = self.trials.groupby("setting")[columns].mean().astype(float)
         means[self.score.column] = means[self.score.column].round(6)
-        return means.sort_values(list(means.columns), ascending=[False, True]).index.tolist()
+        return means.sort_values(columns, ascending=[True, False, True]).index.tolist()
 
     def trials_of(self, setting: int) -> pd.DataFrame:
         return self.trials[self.trials["setting"] == setting]
 
     def name(self, setting: int, keys: Sequence[str] | None = None) -> str:
         """A setting by its values of `keys`, leaving out those that are usual."""
-        values = self.settings.loc[setting]
-        parts = [
-            value_text(values[key]) if key == "sampler" else f"{short_key(key)}={value_text(values[key])}"
-            for key in (self.naming_keys if keys is None else keys)
-            if pd.notna(values[key]) and self.usual.get(key) != values[key]
-        ]
-        return ", ".join(parts) or str(values["sampler"])
+        parts = self._name_parts(setting, self.naming_keys if keys is None else keys)
+        return ", ".join(parts) or str(self.settings.loc[setting, "sampler"])
+
+    def is_named(self, trials: pd.DataFrame, keys: Sequence[str]) -> bool:
+        """Whether those keys say anything of the first of these trials."""
+        return bool(self._name_parts(trials["setting"].iloc[0], keys))
+
+    def colour_of(self, trials: pd.DataFrame) -> str:
+        methods = trials["sampler"].unique()
+        return self.colours[methods[0]] if len(methods) == 1 else MUTED
+
+    def styles(self, series: Sequence[pd.DataFrame]) -> list[dict[str, Any]]:
+        """Among several methods each keeps its colour, and its series differ in marker and dash."""
+        styles = [series_style(index) for index in range(len(series))]
+        if len(self.colours) > 1:
+            for style, trials in zip(styles, series, strict=True):
+                style["color"] = self.colour_of(trials)
+        return styles
 
     def split(self, limit: int, apart_from: Sequence[Dimension] = ()) -> tuple[list[str], list[str]]:
         """As many keys as give at most `limit` series, samplers first; and the keys to average over."""
@@ -98,10 +139,23 @@ class Design:
                 averaged.append(each.key)
         return self._without_redundant(kept), averaged
 
-    def series(self, keys: Sequence[str]) -> list[tuple[str, pd.DataFrame]]:
+    def series(
+        self, keys: Sequence[str], trials: pd.DataFrame | None = None
+    ) -> list[tuple[str, pd.DataFrame]]:
         """The trials of each combination of `keys`, with its name."""
-        groups = self.trials.groupby(_codes(self.trials, keys), sort=False)
+        trials = self.trials if trials is None else trials
+        groups = trials.groupby(_codes(trials, keys), sort=False)
         return [(self.name(rows["setting"].iloc[0], keys), rows) for _, rows in groups]
+
+    def _name_parts(self, setting: int, keys: Sequence[str]) -> list[str]:
+        values = self.settings.loc[setting]
+        return [
+            value_text(values[key]) if key in _SELF_NAMING else f"{short_key(key)}={value_text(values[key])}"
+            for key in keys
+            if pd.notna(values[key])
+            and self.usual.get(key) != values[key]
+            and (key, values[key]) != ("data", "regime")
+        ]
 
     def _find_dimensions(self) -> list[Dimension]:
         found: list[Dimension] = []
@@ -139,6 +193,10 @@ class Design:
         return kept
 
 
+def is_data_key(key: str) -> bool:
+    return key.partition(".")[0] == "data"
+
+
 def short_key(key: str) -> str:
     return key.removeprefix("sampler.").removeprefix("data.")
 
@@ -159,16 +217,23 @@ def _follows(settings: pd.DataFrame, key: str, leader: Dimension) -> bool:
 
 
 def _with_automatic(trials: pd.DataFrame, key: str) -> pd.Series:
-    """Tell a null from a key that the sampler lacks: the table leaves both empty."""
+    """Tell a null from a key that the method or the kind of data lacks: the table leaves both empty."""
     column = trials[key]
     if key == "sampler.tau":
         return column
-    is_null = column.isna() & column.notna().groupby(trials["sampler"]).transform("any")
+    owners = trials["data" if is_data_key(key) and "data" in trials else "sampler"]
+    is_null = column.isna() & column.notna().groupby(owners).transform("any")
     if not is_null.any():
         return column
     return column.astype(object).map(value_text, na_action="ignore").astype(object).mask(is_null, AUTOMATIC)
 
 
-def _best_known_score(trials: pd.DataFrame) -> Measure:
-    known = [score for score in SCORES if score.column in trials]
-    return next((score for score in known if trials[score.column].notna().all()), LOG_JOINT)
+def _best_known_score(trials: pd.DataFrame, best_match_leads: bool) -> Measure:
+    """One that every trial has, or else one that some have. The log joint is the last resort."""
+    scores = [each for each in (BEST_MATCH if best_match_leads else ARI, HELDOUT) if has_any(trials, each)]
+    complete = [each for each in scores if trials[each.column].notna().all()]
+    return [*complete, *scores, LOG_JOINT if has_any(trials, LOG_JOINT) else NO_SCORE][0]
+
+
+def has_any(trials: pd.DataFrame, measure: Measure) -> bool:
+    return measure.column in trials and bool(trials[measure.column].notna().any())

@@ -16,8 +16,13 @@ class Measure:
     decimals: int | None = None
     caveat: str = ""
 
+    @property
+    def short_label(self) -> str:
+        return self.label.removesuffix(" against the truth")
+
 
 ARI = Measure("ari", "ARI against the truth", decimals=3)
+BEST_MATCH = Measure("best_match", "Best Match", decimals=3)
 HELDOUT = Measure(
     "heldout_score",
     "Held-out score (bits a spike)",
@@ -29,12 +34,18 @@ LOG_JOINT = Measure(
     caveat="The truth is unknown, so settings are ranked by their log joint, which compares only on the "
     "same data under the same prior. Add holdout=0.2 for a score that compares across priors.",
 )
-COUNT = Measure("n_ensembles", "Ensembles found", decimals=1)
-SECONDS = Measure("sampling_seconds", "Sampling time (s)", logarithmic=True)
+NO_SCORE = Measure(
+    "no_score",
+    "No score",
+    caveat="The truth is unknown and no method here has a held-out score, so settings are not ranked. "
+    "With data.surrogate=shift data.plant=0,6 the truth is known, in data like this.",
+)
+COUNT = Measure("ensembles_found", "Ensembles found", decimals=1)
+SECONDS = Measure("sampling_seconds", "Time (s)", logarithmic=True)
 SECONDS_TO_ARI = Measure("seconds_to_ari95", "Time to ARI 0.95 (s)", logarithmic=True)
 
-# Best first; higher is better in each.
-SCORES = (ARI, HELDOUT, LOG_JOINT)
+# The scores against the truth, which are 1 at best.
+TRUTH_SCORES = (ARI, BEST_MATCH)
 
 
 def decimals_for(value: float) -> int:

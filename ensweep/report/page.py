@@ -6,9 +6,10 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+from ensweep.data.simulation.generators import is_null
 from ensweep.report.dimensions import Design
-from ensweep.report.measures import number
-from ensweep.report.sections import Section, finished_sections
+from ensweep.report.measures import NO_SCORE, number
+from ensweep.report.sections import Section, finished_sections, method_sections
 from ensweep.report.style import FORMATS, render_all
 from ensweep.report.sweep_tables import failures_table
 from ensweep.report.templating import fill
@@ -32,9 +33,9 @@ def write_page(stored: StoredSweep) -> Path:
     n_finished = int((table["status"] == "finished").sum())
     facts = [(f"{n_finished:,}", "trial finished" if n_finished == 1 else "trials finished")]
     if n_finished:
-        design = Design(table, stored.axes)
-        sections = list(finished_sections(stored, design))
-        facts += _facts(design)
+        whole, design = _designs(stored)
+        sections = [*method_sections(whole), *finished_sections(stored, design, whole)]
+        facts += _facts(whole)
     else:
         sections = [Section("empty", "No results", "No trial has finished, so there is nothing to draw.")]
     if len(failed):
@@ -54,18 +55,34 @@ def write_page(stored: StoredSweep) -> Path:
     return folder / "report.html"
 
 
+def _designs(stored: StoredSweep) -> tuple[Design, Design]:
+    """Of all trials, and of those that figures compare: a regime's null would pass for a perfect score."""
+    table = stored.table.assign(is_null=[_is_null(stored.config(each)) for each in stored.table["trial_id"]])
+    whole = Design(table, stored.axes, stored.best_match_leads)
+    if "data.as_null" not in whole.keys or whole.trials["is_null"].all():
+        return whole, whole
+    return whole, Design(table[~table["is_null"]], stored.axes, stored.best_match_leads)
+
+
+def _is_null(config: dict[str, Any]) -> bool:
+    return is_null({key.removeprefix("data."): value for key, value in config.items()})
+
+
 def _facts(design: Design) -> list[tuple[str, str]]:
     best = design.trials_of(design.ranking()[0])[design.score.column].mean()
     n_settings = len(design.settings)
+    score = number(best, design.score.decimals), design.score.label + (", best" if n_settings > 1 else "")
     return [
         (f"{n_settings:,} × {design.n_seeds:,}", "settings × seeds"),
-        (number(best, design.score.decimals), design.score.label + (", best" if n_settings > 1 else "")),
-        (f"{number(design.trials['sampling_seconds'].sum())} s", "spent sampling"),
+        # Over several kinds of data, the best score would only point out the easiest.
+        *([] if design.score is NO_SCORE or design.varies_data else [score]),
+        (f"{number(design.trials['sampling_seconds'].sum())} s", "spent fitting"),
     ]
 
 
 def _drawn(section: Section, folder: Path) -> dict[str, Any]:
     shown = {"slug": section.slug, "title": section.title, "text": section.text, "table": section.table}
+    shown |= {"methods": section.methods}
     if section.draw is None:
         return shown | {"png": None}
     try:

@@ -6,17 +6,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ensweep.report.dimensions import Design
+from ensweep.report.dimensions import Design, has_any
 from ensweep.report.measures import SECONDS, SECONDS_TO_ARI, Measure
-from ensweep.report.style import MUTED, fit_text, house_style, new_figure, plain_log_ticks, series_style
+from ensweep.report.style import MUTED, fit_text, house_style, new_figure, plain_log_ticks
 
 SIZE_NAMES = {"data.n_neurons": "neurons", "data.n_frames": "frames"}
 
 
 def timed_measures(design: Design) -> list[Measure]:
-    return [
-        each for each in (SECONDS, SECONDS_TO_ARI) if each.column in design.trials.dropna(axis=1, how="all")
-    ]
+    return [each for each in (SECONDS, SECONDS_TO_ARI) if has_any(design.trials, each)]
 
 
 def typical_times(trials: pd.DataFrame, measure: Measure, size_keys: Sequence[str]) -> pd.DataFrame:
@@ -42,11 +40,10 @@ def scaling_figure(design: Design, size_keys: Sequence[str], series_keys: Sequen
     figure = new_figure(3.9 + 0.2 * len(series))
     panels = figure.subplots(1, len(measures), sharex=True, sharey=True, squeeze=False)[0]
     for axes, measure in zip(panels, measures, strict=True):
-        for index, (name, trials) in enumerate(series):
+        for (name, trials), style in zip(series, design.styles([each for _, each in series]), strict=True):
             times = typical_times(trials, measure, size_keys)
             size, seconds = times[list(size_keys)].prod(axis=1).to_numpy(float), times["seconds"].to_numpy()
             (slope,) = slopes(size[:, None], seconds)
-            style = series_style(index)
             axes.plot(size, seconds, **style | {"linestyle": ""}, alpha=0.75, markeredgewidth=0)
             ends, line = np.empty(0), np.empty(0)
             if np.isfinite(slope):

@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from ensweep.methods.inference import Inference
 from ensweep.report import chain_figures, recording_figures, scaling, sweep_figures, sweep_tables
 from ensweep.report.dimensions import Design, Dimension, short_key
-from ensweep.report.measures import ARI, value_text
+from ensweep.report.measures import NO_SCORE, value_text
+from ensweep.report.method_table import MethodTable, method_table
 from ensweep.support.errors import EnsweepError
 from ensweep.sweeping.stored import StoredSweep
 
@@ -32,14 +33,19 @@ class Section:
     text: str = ""
     draw: Callable[[], Figure] | None = None
     table: sweep_tables.Table | None = None
+    methods: MethodTable | None = None
+
+
+def method_sections(design: Design) -> Iterator[Section]:
+    if table := method_table(design):
+        yield Section("methods", "Methods × regimes", methods=table)
 
 
 def comparison_sections(design: Design) -> Iterator[Section]:
     """All that the table alone can show."""
     n_settings = len(design.settings)
-    yield Section(
-        "best", "Best settings" if n_settings > 1 else "Result", table=sweep_tables.best_table(design)
-    )
+    title = "Result" if n_settings == 1 else "Settings" if design.score is NO_SCORE else "Best settings"
+    yield Section("best", title, table=sweep_tables.best_table(design))
     on_one_line = (
         len(design.dimensions) == 1 and design.dimensions[0].numeric and design.dimensions[0].everywhere
     )
@@ -51,7 +57,7 @@ def comparison_sections(design: Design) -> Iterator[Section]:
     yield from _scaling(design)
     yield from _curves(design)
     yield from _heat_map(design)
-    if n_settings > 1:
+    if n_settings > 1 and design.score is not NO_SCORE:
         with_front = not design.varies_data
         # With a series for each point, colour would say nothing that the other figures do not.
         keys = design.split(
@@ -75,15 +81,21 @@ def trial_sections(stored: StoredSweep, design: Design) -> Iterator[Section]:
         return [(design.name(each), [inference(trial) for trial in trial_ids(each)]) for each in settings]
 
     def truth(trial_id: str) -> np.ndarray | None:
-        return recording(trial_id).labels if design.score is ARI else None
+        return recording(trial_id).labels if design.has_truth else None
 
-    traced = runs(_best_to_worst(ranking, _MAX_TRACED_SETTINGS))
-    if design.score is not ARI:
-        yield Section(
-            "stability", "Ensembles and their stability", table=sweep_tables.stability_table(traced)
-        )
-    text = f"{_BAND_TEXT if design.n_seeds > 1 else ''} {_selection_text(len(traced), ranking)}"
-    yield Section("traces", "Chains over steps", text, partial(chain_figures.traces_figure, traced))
+    chosen = _best_to_worst(ranking, _MAX_TRACED_SETTINGS)
+    if not design.has_truth:
+        table = sweep_tables.stability_table(runs(chosen))
+        yield Section("stability", "Ensembles and their stability", table=table)
+    if traced := [each for each in chosen if design.trials_of(each)["steps"].max() > 1]:
+        notes = [
+            _BAND_TEXT if design.n_seeds > 1 else "",
+            _selection_text(len(chosen), ranking),
+            "Methods that take one step are left out." if len(traced) < len(chosen) else "",
+        ]
+        styles = design.styles([design.trials_of(each) for each in traced])
+        draw = partial(chain_figures.traces_figure, runs(traced), styles, design.score)
+        yield Section("traces", "Progress over steps", " ".join(notes), draw)
 
     firsts = [(design.name(each), trial_ids(each)[0]) for each in _best_to_worst(ranking, _MAX_LABEL_PANELS)]
     chains = [(name, inference(each), truth(each)) for name, each in firsts if len(inference(each).snapshots)]
@@ -91,16 +103,16 @@ def trial_sections(stored: StoredSweep, design: Design) -> Iterator[Section]:
         text = (
             "A row is a neuron, and its colour is its group in the chain of the first seed. Groups that are "
             f"gone by the end are grey. {_selection_text(len(firsts), ranking)}"
+            f"{' Those that keep no snapshots are left out.' if len(chains) < len(firsts) else ''}"
         )
         yield Section("labels", "Labels over steps", text, partial(chain_figures.labels_figure, chains))
 
     best = trial_ids(ranking[0])[0]
     data, found = recording(best), inference(best)
     seed = value_text(design.trials.set_index("trial_id").loc[best, "seed"])
-    which = (
-        f"{'The best setting' if len(ranking) > 1 else 'Sampler'}: {design.name(ranking[0])}, seed {seed}."
-    )
-    text = " ".join([which, f"Data: {data.description.rstrip('.')}.", *found.warnings])
+    role = "The best setting" if len(ranking) > 1 and design.score is not NO_SCORE else "Setting"
+    which = f"{role}: {design.name(ranking[0])}, seed {seed}."
+    text = " ".join([which, f"Data: {data.description.rstrip('.')}.", *found.notes, *found.warnings])
     yield Section("raster", "Sorted raster", text, partial(recording_figures.sorted_raster, data, found))
     has_ensembles = not found.groups["background"].all()
     if has_ensembles:
@@ -117,7 +129,8 @@ def trial_sections(stored: StoredSweep, design: Design) -> Iterator[Section]:
             yield Section("rates", "Rates by ensemble", text, draw)
 
 
-def finished_sections(stored: StoredSweep, design: Design) -> Iterator[Section]:
+def finished_sections(stored: StoredSweep, design: Design, whole: Design) -> Iterator[Section]:
+    """`design` has the trials that are compared, and `whole` all that were run."""
     yield from comparison_sections(design)
     try:
         yield from trial_sections(stored, design)
@@ -128,7 +141,7 @@ def finished_sections(stored: StoredSweep, design: Design) -> Iterator[Section]:
     best = design.trials_of(design.ranking()[0])["trial_id"]
     first, last = stored.config(best.iloc[0]), stored.config(best.iloc[-1])
     config = first | ({"data.seed": "${seed}"} if first.get("data.seed") != last.get("data.seed") else {})
-    yield Section("setup", "What was run", table=sweep_tables.setup_table(design, config))
+    yield Section("setup", "What was run", table=sweep_tables.setup_table(whole, config))
 
 
 def _scaling(design: Design) -> Iterator[Section]:

@@ -4,24 +4,21 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ensweep.report.dimensions import Design, Dimension
-from ensweep.report.measures import ARI, COUNT, SECONDS, Measure, number, value_text
+from ensweep.report.measures import COUNT, SECONDS, TRUTH_SCORES, Measure, number, value_text
 from ensweep.report.style import (
     INK,
     MUTED,
-    SERIES_COLOURS,
     fit_text,
     house_style,
     legend_above,
     new_figure,
     plain_log_ticks,
-    series_style,
 )
 
 _MAX_MARKED_POINTS = 15
@@ -35,11 +32,10 @@ def settings_figure(design: Design) -> Figure:
     settings = design.settings.index
     names = [fit_text(design.name(setting), 52, lines=2) for setting in settings]
     figure = new_figure(0.9 + len(settings) * (0.36 if any("\n" in name for name in names) else 0.27))
-    panels = figure.subplots(1, 3, sharey=True)
-    samplers = pd.factorize(design.settings["sampler"])[0]
-    colours = np.array(SERIES_COLOURS)[samplers % len(SERIES_COLOURS)]
+    panels = figure.subplots(1, len(design.measures), sharey=True)
+    colours = design.settings["sampler"].map(design.colours).to_numpy()
     dots = design.trials.groupby("setting").head(_MAX_SEED_DOTS)
-    for axes, measure in zip(panels, (design.score, COUNT, SECONDS), strict=True):
+    for axes, measure in zip(panels, design.measures, strict=True):
         means = design.spread(measure, ["setting"])["mean"].reindex(settings)
         seed_colours = colours[dots["setting"].to_numpy()]
         axes.scatter(dots[measure.column], dots["setting"], c=seed_colours, s=16, alpha=0.3, linewidths=0)
@@ -54,11 +50,11 @@ def settings_figure(design: Design) -> Figure:
 def curves_figure(design: Design, along: Dimension, series_keys: Sequence[str]) -> Figure:
     """The score, the count and the time along one key. A series that lacks the key is a level line."""
     figure = new_figure(3.6)
-    panels = figure.subplots(1, 3, sharex=True)
+    panels = figure.subplots(1, len(design.measures), sharex=True)
     series = design.series(series_keys)
-    for axes, measure in zip(panels, (design.score, COUNT, SECONDS), strict=True):
-        for index, (name, trials) in enumerate(series):
-            style = series_style(index) | {"label": name}
+    for axes, measure in zip(panels, design.measures, strict=True):
+        for (name, trials), style in zip(series, design.styles([each for _, each in series]), strict=True):
+            style["label"] = name
             spread = design.spread(measure, [along.key], trials).sort_index()
             if spread.empty:
                 axes.axhline(trials[measure.column].mean(), **style | {"marker": "", "linewidth": 1.1})
@@ -88,7 +84,8 @@ def heat_map_figure(design: Design, across: Dimension, up: Dimension, facet_keys
     alone = len(facets) == 1
     figure = new_figure(3.9 if alone else 5.6)
     panels = figure.subplots(*((1, 2) if alone else (2, len(facets))), squeeze=False).reshape(2, -1)
-    for row, measure, colour_map in zip(panels, (design.score, SECONDS), ("viridis", "cividis"), strict=True):
+    measures = design.measures[0], SECONDS
+    for row, measure, colour_map in zip(panels, measures, ("viridis", "cividis"), strict=True):
         grids = [
             rows.groupby([up.key, across.key])[measure.column]
             .mean()
@@ -124,12 +121,12 @@ def trade_off_figure(design: Design, series_keys: Sequence[str], with_front: boo
     means = design.trials.groupby("setting")[[SECONDS.column, design.score.column]].mean().astype(float)
     crowded = len(means) > 300
     series = design.series(series_keys)
-    for index, (name, trials) in enumerate(series):
+    for (name, trials), style in zip(series, design.styles([each for _, each in series]), strict=True):
         seconds, score = means.loc[trials["setting"].unique()].to_numpy().T
-        style = series_style(index) | {"linestyle": "", "markersize": 2.5 if crowded else 6.5}
+        style |= {"linestyle": "", "markersize": 2.5 if crowded else 6.5}
         axes.plot(seconds, score, label=name, alpha=0.8, markeredgewidth=0, rasterized=crowded, **style)
     if with_front:
-        by_time = means.sort_values(SECONDS.column)
+        by_time = means.dropna().sort_values(SECONDS.column)
         times, best = by_time[SECONDS.column], by_time[design.score.column].cummax()
         axes.step(times, best, where="post", color=MUTED, linewidth=0.9, zorder=1, label="best for the time")
     _label_measure(axes, SECONDS, "x")
@@ -154,7 +151,7 @@ def _label_measure(axes: Axes, measure: Measure, which: str) -> None:
         n_ticks = 3 if high < -1e4 else 6
         axis.set_major_locator(MaxNLocator(n_ticks, steps=[1, 2, 5], integer=measure is COUNT, min_n_ticks=1))
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value + 0.0:,.10g}".replace("-", "−")))
-    if measure is ARI:
+    if measure in TRUTH_SCORES:
         axes.set(**{f"{which}lim": (min(low, 0) - 0.04, 1.04)})
     elif measure is COUNT:
         axes.set(**{f"{which}lim": (-0.04 * high, 1.06 * high + 0.5)})
@@ -162,9 +159,9 @@ def _label_measure(axes: Axes, measure: Measure, which: str) -> None:
 
 
 def _colour_scale(measure: Measure, values: np.ndarray) -> Normalize:
-    low, high = np.nanmin(values), np.nanmax(values)
-    if measure is ARI:
+    if measure in TRUTH_SCORES or np.isnan(values).all():
         return Normalize(0, 1)
+    low, high = np.nanmin(values), np.nanmax(values)
     if measure.logarithmic and 0 < low < high:
         return LogNorm(low, high)
     return Normalize(low, high) if low < high else Normalize(low / 2, high * 2) if low > 0 else Normalize()
@@ -183,6 +180,12 @@ def _write_cells(axes: Axes, grid: np.ndarray, norm: Normalize, measure: Measure
     for (row, column), value in np.ndenumerate(grid):
         if np.isnan(value):
             continue
-        text = f"{value:.2f}" if measure is ARI else f"{value:.2g}" if abs(value) < 10 else number(value)
+        text = (
+            f"{value:.2f}"
+            if measure in TRUTH_SCORES
+            else f"{value:.2g}"
+            if abs(value) < 10
+            else number(value)
+        )
         colour = INK if norm(value) > 0.55 else "white"
         axes.text(column, row, text, ha="center", va="center", fontsize=8, color=colour, in_layout=False)

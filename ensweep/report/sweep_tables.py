@@ -8,8 +8,19 @@ import numpy as np
 import pandas as pd
 
 from ensweep.methods.inference import Inference
-from ensweep.report.dimensions import Design, short_key
-from ensweep.report.measures import COUNT, HELDOUT, MISSING, SECONDS, decimals_for, number, value_text
+from ensweep.report.dimensions import Design, has_any, short_key
+from ensweep.report.measures import (
+    BEST_MATCH,
+    COUNT,
+    HELDOUT,
+    MISSING,
+    NO_SCORE,
+    SECONDS,
+    TRUTH_SCORES,
+    decimals_for,
+    number,
+    value_text,
+)
 from ensweep.report.scaling import SIZE_NAMES, slopes, timed_measures, typical_times
 from ensweep.report.stability import stability
 from ensweep.sweeping.trial import SEED_KEYS
@@ -32,9 +43,11 @@ class Table:
 def best_table(design: Design) -> Table:
     ranking = design.ranking()
     keys = [key for key in design.keys if key == "sampler" or design.settings[key].nunique() > 1]
-    measures = [design.score, COUNT, SECONDS]
-    if design.score is not HELDOUT and HELDOUT.column in design.trials.dropna(axis=1, how="all"):
-        measures.insert(1, HELDOUT)
+    others = [each for each in (*TRUTH_SCORES, HELDOUT) if has_any(design.trials, each)]
+    measures = [
+        each for each in dict.fromkeys([design.score, *others, COUNT, SECONDS]) if each is not NO_SCORE
+    ]
+    is_ranked = len(ranking) > 1 and design.score is not NO_SCORE
     rows = []
     for setting in ranking[:MAX_ROWS]:
         trials = design.trials_of(setting)
@@ -48,10 +61,18 @@ def best_table(design: Design) -> Table:
                 str(len(trials)),
             ]
         )
+    is_partial = any(MISSING in row[len(keys) :] for row in rows)
     notes = [
         f"The best {MAX_ROWS} of {len(ranking):,} settings." if len(ranking) > MAX_ROWS else "",
         "Mean ± standard deviation over seeds." if design.n_seeds > 1 else "",
-        "Among equal scores the quicker comes first." if len(ranking) > 1 else "",
+        "Among equal scores the quicker comes first." if is_ranked else "",
+        "A dash is a score that the method or the data does not give." if is_partial else "",
+        "Data with no ensemble comes last: its Best Match is 1 if none is found, and otherwise 0."
+        if design.trials["is_null"].any()
+        else "",
+        "Best Match leads, as the true ensembles overlap or leave neurons out, which the ARI cannot express."
+        if design.score is BEST_MATCH
+        else "",
         design.score.caveat,
         "The data differs between settings, and easy data ranks high." if design.varies_data else "",
     ]
@@ -81,15 +102,15 @@ def stability_table(series: Sequence[tuple[str, Sequence[Inference]]]) -> Table:
     rows = []
     for name, runs in series:
         found = stability(runs)
-        counts = pd.Series([run.n_ensembles for run in runs])
-        columns = (counts, found["share_in_20"], found["seed_agreement"])
-        rows.append([name, *map(_mean_and_sd, columns, (1, 2, 2)), str(len(runs))])
+        counts = pd.Series([run.ensembles_found for run in runs])
+        columns = (counts, found["share_in_20"], found["seed_agreement"], found["seed_match"])
+        rows.append([name, *map(_mean_and_sd, columns, (1, 2, 2, 2)), str(len(runs))])
     return Table(
         ["Setting"],
-        [COUNT.label, "Share in the largest 20", "ARI between seeds", "Seeds"],
+        [COUNT.label, "Share in the largest 20", "ARI between seeds", "Best Match between seeds", "Seeds"],
         rows,
-        "annealed and sequential count every group, and split_merge only those that fire together. Shares "
-        "and agreement leave out neurons that never fire.",
+        "The count and Best Match are of ensembles alone. The share and the ARI take in background groups "
+        "too, and leave out neurons that never fire.",
     )
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ensweep.data.simulation.paper_model import simulate
+from ensweep import simulate
 from ensweep.methods.inference import Inference
 
 
@@ -50,7 +50,7 @@ def grid(axes, **columns):
     table = pd.DataFrame(itertools.product(*axes.values()), columns=list(axes))
     usual = {"status": "finished", "sampler": "annealed", "seed": 0, "ari": 0.5, "n_ensembles": 4}
     usual |= {"log_joint": -1000.0, "steps": 20, "sampling_seconds": 0.02, "error": None}
-    usual |= {"heldout_score": np.nan, "seconds_to_ari95": np.nan}
+    usual |= {"heldout_score": np.nan, "seconds_to_ari95": np.nan, "ensembles_found": 4}
     usual["trial_id"] = [f"{index:020x}" for index in range(len(table))]
     return table.assign(**{name: value for name, value in usual.items() if name not in axes}).assign(
         **columns
@@ -70,6 +70,7 @@ class MadeUpSweep:
     name: str = "made-up"
     description: str = ""
     data: object = field(default_factory=small_recording)
+    best_match_leads: bool = False
     opened: set = field(default_factory=set)
 
     def config(self, trial_id):
