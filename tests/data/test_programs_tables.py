@@ -226,7 +226,7 @@ def test_neuroexplorer(saved, trimmed):
 @pytest.mark.parametrize("n_settings", [5, 150])
 def test_axion(saved, n_settings):
     electrodes = ["A1_11", "A1_12", "A1_13", "B2_11", "B2_12", "B2_13"]
-    settings = ["Recording Name,demo", '   Description,"a, b"', *["   Threshold,6"] * n_settings]
+    settings = ["Recording Name,demo", '   Description,"a, b\nc"', *["   Threshold,6"] * n_settings]
     spikes = [
         f"{time},{electrodes[row]},{size}" for time, row, size in zip(SECONDS, ROWS, AMPLITUDES, strict=True)
     ]
@@ -450,3 +450,18 @@ def test_neuroscope_shanks_and_rate(tmp_path):
     assert "export both again" in said(tmp_path)
     (tmp_path / "s.clu.2").unlink()
     assert "s.clu.2 is missing" in said(tmp_path / "s.res.2")
+
+
+def test_verdicts_on_single_spikes_are_mentioned_and_can_be_applied(saved):
+    table = pd.DataFrame({"unit": ROWS, "time": SECONDS, "valid": 1})
+    path = saved(pd.concat([table, table.assign(time=SECONDS / 2, valid=0)]))
+    assert "data.variable=valid:VERDICT" in said(path) and is_right(load(path, variable="valid:1"))
+
+
+def test_a_first_row_with_a_bad_time_is_no_title(saved):
+    rows = as_text(zip(SECONDS, np.array(CELLS)[ROWS], AMPLITUDES, strict=True))
+    assert "line 2, column 1" in said(saved("time,cell,size\n#DIV/0!,C00,0.5\n" + rows))
+
+
+def test_a_channel_is_no_time(saved):
+    assert "column of times" in said(saved({"Channel": ROWS // 2, "Unit": ROWS % 2}))

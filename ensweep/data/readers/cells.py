@@ -28,6 +28,7 @@ _COMMENT = re.compile(r"[#%]+(\s|$)|```")
 _BLANK = re.compile(r"""[\s,;|"]*""")
 _MAY_BE_BLANK = np.array([code > 127 or bool(_BLANK.fullmatch(chr(code))) for code in range(256)])
 _MAY_OPEN_A_COMMENT = np.array([code > 127 or chr(code).strip() in "#%`" for code in range(256)])
+_LINES_OF_NOTES, _LONGEST_NOTE = 200, 5000
 _LF, _CR = 10, 13
 
 
@@ -108,7 +109,26 @@ def lines_in(buffer: Buffer) -> Lines:
         lines = lines.take(slice(1, None))
     if not lines.texts:
         raise EnsweepError("the file is empty: export it again")
+    lines = _with_quoted_breaks_joined(lines)
     return replace(lines, separator=separator_of(lines.texts[-25:]))
+
+
+def _with_quoted_breaks_joined(lines: Lines) -> Lines:
+    """A title, a header or a note near the top may hold a line break, within quotes."""
+    texts, joined, opened = lines.texts, [], None
+    for row in range(min(len(texts), _LINES_OF_NOTES)):
+        raw = texts.buffer[
+            texts.starts[row] : min(int(texts.ends[row]), int(texts.starts[row]) + _LONGEST_NOTE)
+        ]
+        if raw.count(b'"') % 2 == 0 or len(raw) == _LONGEST_NOTE:
+            continue
+        if opened is None:
+            opened = row if re.search(rb'(^|[,;\t])"([^"]|"")*$', raw) else None
+        elif re.match(rb'([^"]|"")*"([,;\t]|$)', raw):
+            texts.ends[opened] = texts.ends[row]
+            joined += range(opened + 1, row + 1)
+            opened = None
+    return lines.take(np.delete(np.arange(len(texts)), joined)) if joined else lines
 
 
 def _parts(buffer: Buffer) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:

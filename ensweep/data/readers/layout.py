@@ -63,6 +63,11 @@ def find_layout(lines: Lines, header: bool | None, row_names: bool | None, kind:
     skipped = [str(lines.numbers[row]) for row in range(first) if row != found]
     if skipped:
         remarks.facts.append(f"skipped line {', '.join(skipped)} above the table")
+    for row in range(found + 1, first) if found is not None else ():
+        if re.search(r"[\d#]", lines.texts[row]):
+            remarks.doubts.append(
+                f"line {lines.numbers[row]} lies below the header, but was skipped as text: check it"
+            )
     mark = foreign_mark([lines.cells(first), *sample], numeric, lines.separator)
     return Layout(range(first, stop), width, numeric, titles, ragged, mark, remarks)
 
@@ -112,7 +117,8 @@ def _preamble(lines: Lines, stop: int, width: int, numeric: list[int]) -> tuple[
             bool(numeric) and numeric[0] > 0 and not worded and (n_values > 0 or header is not None)
         )
         is_title = n_texts > n_values or (n_texts == n_values > 0 and not is_full)
-        if is_named_row or not is_title:
+        is_under_header = header is not None and len(cells) == width and _count_values(in_columns) > 0
+        if is_named_row or is_under_header or not is_title:
             # "Frame rate, 30" is a title only if a header follows it.
             below = lines.cells(row + 1) if row + 1 < stop else []
             if header is not None or is_full or not n_texts or not below or any(map(is_value, below)):

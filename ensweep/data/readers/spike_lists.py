@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ensweep.data.readers import names
+from ensweep.data.readers.cells import number
 from ensweep.data.readers.long_form import as_traces
 from ensweep.data.readers.table import Table
 from ensweep.data.readers.table_axes import is_regular
@@ -16,6 +17,7 @@ from ensweep.data.readers.table_neurons import (
     interleave,
     is_contact,
     is_of_a_trial,
+    is_site,
     site_rank,
 )
 from ensweep.data.readers.table_verdicts import verdict_columns
@@ -148,12 +150,15 @@ def _half_named_pair(table: Table, units: list[int], times: list[int], kind: str
 
 
 def _refuse_lists_without_times(table: Table, unit: int, others: list[int]) -> None:
-    if worded := table.named(names.is_time):
+    for place in table.named(names.is_time):
+        cells = table.column(place).tolist()
+        row = next((row for row, cell in enumerate(cells) if number(str(cell)) is None), 0)
         raise EnsweepError(
-            f"{table.locate(0, worded[0])} holds the time {str(table.column(worded[0])[0])!r}: "
-            "give times as plain numbers of seconds"
+            f"{table.locate(row, place)} holds the time {cells[row]!r}: "
+            "give times as plain numbers, without units or thousands separators"
         )
-    is_measure = len(others) == 1 and names.is_made_of(table.name(others[0]), _MEASURES)
+    title = table.name(others[0]) if len(others) == 1 else ""
+    is_measure = names.is_made_of(title, _MEASURES) or is_site(title)
     if is_measure or (len(others) > 1 and _repeats(table.column(unit), 2)):
         raise AmbiguousInput(
             f"the ids in column {table.name(unit)!r} repeat, as in a list of spikes: "

@@ -14,6 +14,7 @@ from ensweep.data.readers.table_verdicts import (
     positions_of,
     quality_of,
     verdict_columns,
+    verdicts_in,
 )
 from ensweep.data.recording import plain_ids
 from ensweep.data.sources import Remarks, Source, is_whole, listing
@@ -65,9 +66,11 @@ class Neurons:
             else np.array([":".join(map(str, each)) for each in zip(*parts, strict=True)])
         )
 
-    def agree_on(self, column: np.ndarray) -> bool:
+    def agree_on(self, column: np.ndarray | None) -> bool:
         """Whether each neuron has one value in all of its rows."""
-        return np.array_equal(column[self.firsts][self.rows], column, equal_nan=column.dtype.kind == "f")
+        return column is not None and np.array_equal(
+            column[self.firsts][self.rows], column, equal_nan=column.dtype.kind == "f"
+        )
 
 
 def _coded(column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -117,7 +120,9 @@ def _parts_namesakes(table: Table, site: int, finer: Neurons, time: int) -> bool
         return interleave(table.column(site), table.column(time))
     if names.is_made_of(name, _LOOSE):
         column = table.column(site)
-        return _has_few_values(column) and 10 * _n_switches(column, table.column(time)) >= len(column)
+        if not _has_few_values(column) or 10 * _n_switches(column, table.column(time)) < len(column):
+            return False
+        return 4 * len(finer) > 5 * len(Neurons.named_by(table, finer.places[-1:]))
     if not names.is_made_of(name, _CONTACTS):
         return True
     # Where numbering starts anew on each channel, some number is on most of them. Where the channel is
@@ -156,9 +161,17 @@ def choosing(table: Table, places: list[int]) -> str:
     return f"give only {table.titles(places[:1])} as time, and {table.titles(places[1:])} joined as unit"
 
 
+def keeping(table: Table, place: int, value: object) -> str:
+    """The remedy that reads only the rows with this value."""
+    column = table.name(place) if table.name(place).isidentifier() else place + 1
+    return (
+        f"set data.variable={table.variable_prefix}{column}:{value}" if table.path else "give its rows alone"
+    )
+
+
 def describe(source: Source, table: Table, neurons: Neurons, time: int, value: int | None = None) -> None:
     """Gives the source what the other columns say about its neurons, and tells of those that are left."""
-    judging = [place for place in verdict_columns(table) if neurons.agree_on(table.column(place))]
+    judging = [place for place in verdict_columns(table) if neurons.agree_on(verdicts_in(table, place))]
     judging = [place for place in judging if place not in (*neurons.places, value)]
     placing = position_columns(table)
     placing = placing if all(neurons.agree_on(table.column(place)) for place in placing) else []
@@ -184,7 +197,12 @@ def _doubts_on_columns_left(table: Table, neurons: Neurons, time: int, left: lis
         name, column = table.name(place), table.column(place)
         is_kind = column.dtype.kind == "U" or (is_site(name) and is_whole(column))
         is_kind = is_kind or (bool(names.vocabulary(name)) and is_whole(column) and _has_few_values(column))
-        if is_kind and not is_of_a_trial(name) and not neurons.agree_on(column):
+        if verdicts_in(table, place, slice(1)) is not None:
+            doubts.append(
+                f"the verdicts in column {name!r} differ within a unit, and were not applied: "
+                f"to keep the spikes of one verdict, {keeping(table, place, 'VERDICT')}"
+            )
+        elif is_kind and not is_of_a_trial(name) and not neurons.agree_on(column):
             naming = [time, *neurons.places[:-1], place, neurons.places[-1]]
             doubts.append(
                 f"column {table.titles([place])} was left out, though it varies within a unit: "
@@ -202,14 +220,8 @@ def _doubts_on_mixtures(table: Table) -> list[str]:
     for place in sorted(apart, key=lambda place: site_rank(table.name(place))):
         name, parts = table.name(place), plain_ids(np.unique(table.column(place)))
         if len(parts) > 1:
-            column = name if name.isidentifier() else place + 1
-            remedy = (
-                f"set data.variable={table.variable_prefix}{column}:{parts[0]}"
-                if table.path
-                else "give its rows alone"
-            )
             return [
                 f"column {name!r} holds {listing(parts, most=4)}, which were read as one recording, "
-                f"though each may then pass for an ensemble: to take one, {remedy}"
+                f"though each may then pass for an ensemble: to take one, {keeping(table, place, parts[0])}"
             ]
     return []

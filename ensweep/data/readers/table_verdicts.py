@@ -11,7 +11,7 @@ _VERDICTS = {
     **dict.fromkeys(("rejected", "reject", "noise", "bad", "artifact", "artefact", "invalid"), "noise"),
     **{word: word for word in ("undecided", "unsorted", "mua", "multi", "fair", "poor")},
 }
-_VERDICT_NAMES = {"quality", "status", "curation", "kslabel", "verdict"}
+_VERDICT_NAMES = {"quality", "status", "curation", "kslabel", "verdict", "group", "label"}
 _ACCEPTING = {"iscell", "accepted", "accept", "good", "valid", "keep", "include", "included"}
 _REJECTING = {"rejected", "reject", "noise", "bad", "artifact", "exclude", "excluded"}
 _OF_A_NEURON = {"is", "unit", "cell", "cluster", "roi", "neuron"}
@@ -25,15 +25,19 @@ def is_verdict(word: str) -> bool:
 
 def as_quality(words: np.ndarray) -> np.ndarray:
     """In the words of `Source.quality`."""
-    distinct, rows = np.unique(words, return_inverse=True)
+    distinct = np.unique(words)
     plain = [word.strip().lower() for word in distinct.tolist()]
-    return np.array([_VERDICTS.get(word, word) for word in plain], dtype=str)[rows]
+    return np.array([_VERDICTS.get(word, word) for word in plain], dtype=str)[
+        np.searchsorted(distinct, words)
+    ]
 
 
 def verdict_columns(table: Table) -> list[int]:
     """A sorter's own label comes before the curator's, which overrules it."""
     found = {*table.named(lambda name: _flag_sense(name) is not None), *table.texts}
-    found = {place for place in found if table.name(place) and _verdicts_in(table, place) is not None}
+    found = {
+        place for place in found if table.name(place) and verdicts_in(table, place, slice(1)) is not None
+    }
     return sorted(found, key=lambda place: ("kslabel" not in table.name(place).lower(), place))
 
 
@@ -41,7 +45,7 @@ def quality_of(table: Table, places: list[int], rows: np.ndarray | slice) -> np.
     """The verdict in each of these rows. A curator's rejection stands, whatever later columns say."""
     quality, rejected = None, np.False_
     for place in places:
-        verdicts = _verdicts_in(table, place, rows)
+        verdicts = verdicts_in(table, place, rows)
         assert verdicts is not None
         is_silent = np.isin(verdicts, ("", "unsorted")) | rejected
         quality = verdicts if quality is None else np.where(is_silent, quality, verdicts)
@@ -73,7 +77,7 @@ def _flag_sense(name: str) -> int | None:
     return 0 if telling and telling <= _REJECTING else None
 
 
-def _verdicts_in(table: Table, place: int, rows: np.ndarray | slice = slice(None)) -> np.ndarray | None:
+def verdicts_in(table: Table, place: int, rows: np.ndarray | slice = slice(None)) -> np.ndarray | None:
     column, name = table.column(place), table.name(place)
     accepting = _flag_sense(name)
     if column.dtype.kind != "U":

@@ -29,13 +29,13 @@ def interpret_table(
     """`chosen` are the columns of a list, and `values` names the column or the measure of its traces."""
     source: Source | None = None
     is_ours_to_choose = chosen is None and values is None
-    if is_ours_to_choose and (source := inscopix.read(table)):
-        return source
-    table = simulators.with_their_units(_with_all_numbers(table, row_names))
+    table = simulators.with_their_units(_with_all_numbers(inscopix.with_status_row_apart(table), row_names))
     if table.values.size == 0:
         raise EnsweepError("the table holds no numbers: export it again with its values")
     if len(table.all_places()) == 1 and names.is_unit(table.name(table.places[0])):
         raise EnsweepError("there is a column of units but none of times: export the table again")
+    if is_ours_to_choose and (source := inscopix.read(table)):
+        return source
     if chosen is None and (source := imagej.read(table, values)):
         return source
     if is_ours_to_choose and kind != "matrix" and (source := plexon.read(table) or neuroexplorer.read(table)):

@@ -8,7 +8,7 @@ import numpy as np
 from ensweep.data.readers import names
 from ensweep.data.readers.long_form import as_traces
 from ensweep.data.readers.table import Table
-from ensweep.data.readers.table_neurons import Neurons
+from ensweep.data.readers.table_neurons import Neurons, keeping
 from ensweep.data.sources import AmbiguousInput, Matrix, listing
 from ensweep.support.errors import EnsweepError
 
@@ -106,13 +106,10 @@ def _row_a_measurement(table: Table, places: dict[str, int], wanted: str | None)
     varying = [places[name] for name in ("ch", "slice", "frame") if name in places]
     varying = [place for place in varying if len(np.unique(table.column(place))) > 1]
     if len(varying) > 1:
-        name, first = table.name(varying[0]), table.column(varying[0])[0]
-        remedy = (
-            f"set data.variable={table.variable_prefix}{name}:{first:g}"
-            if table.path
-            else "give the rows of one"
+        remedy = keeping(table, varying[0], f"{table.column(varying[0])[0]:g}")
+        raise AmbiguousInput(
+            f"column {table.titles(varying[:1])} varies besides the frame: to take one, {remedy}"
         )
-        raise AmbiguousInput(f"the ROIs were measured in several of {name}: {remedy}, or another")
     rois = _roi_names(table, places)
     if rois is None and not varying:
         raise EnsweepError(

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ensweep.data.readers import names
-from ensweep.data.readers.cells import Lines, number, read_lines
+from ensweep.data.readers.cells import Lines, is_value, number, read_lines
 from ensweep.data.readers.spike_lists import spikes_of
 from ensweep.data.readers.table import Table
 from ensweep.data.readers.table_neurons import Neurons
@@ -15,27 +15,30 @@ from ensweep.support.errors import EnsweepError
 
 PROPERTIES_ENDING = "-props.csv"
 _CORNER = "time(s)/cell status"
-_LONGEST_TITLE = 10
+_LONGEST_TITLE, _OPENING = 10, 2000
 _EVENTS = [["time", "s"], ["cell", "name"], ["value"]]
 _PROPERTIES = (["name"], ["status"], ["centroid", "x"], ["centroid", "y"])
 
 
 def take_status_row(lines: Lines) -> tuple[Lines, list[str] | None]:
     """The other lines, and the cells of the row that accepts or rejects each column."""
-    for row in range(min(len(lines.texts) - 1, _LONGEST_TITLE)):
-        opening = lines.split(lines.texts[row][:200])[:-1] or lines.cells(row)[:1]
-        cells = lines.cells(row) if any(map(is_verdict, opening)) or len(opening) < 3 else []
-        filled = [cell for cell in cells if cell]
-        if len(filled) > 1 and _are_statuses(filled) and row > 0 and not is_verdict(lines.cells(row - 1)[-1]):
-            below = [cell for cell in lines.cells(row + 1) if cell]
-            if not any(map(is_verdict, below)):
-                return lines.take(np.delete(np.arange(len(lines.texts)), row)), cells
+    for row in range(1, min(len(lines.texts) - 1, _LONGEST_TITLE)):
+        if not _are_statuses(lines.split(lines.texts[row][:_OPENING])):
+            continue
+        # A list with a verdict in each row has them above or below too.
+        if not any(map(is_verdict, lines.cells(row - 1) + lines.cells(row + 1))):
+            return lines.take(np.delete(np.arange(len(lines.texts)), row)), lines.cells(row)
     return lines, None
 
 
 def _are_statuses(cells: list[str]) -> bool:
-    is_titled = "status" in cells[0].lower() or (len(cells) > 2 and number(cells[0]) is None)
-    return is_titled and all(map(is_verdict, cells[1:]))
+    filled = [cell for cell in cells if cell.strip()]
+    if any(map(is_value, filled)):
+        return False
+    n_verdicts = sum(map(is_verdict, filled))
+    return n_verdicts > 0 and (
+        2 * n_verdicts > len(filled) or any("status" in cell.lower() for cell in filled)
+    )
 
 
 def read(table: Table) -> Source | None:
@@ -44,12 +47,11 @@ def read(table: Table) -> Source | None:
         raise EnsweepError(
             "these are the properties of Inscopix's cells: give the traces or events beside them"
         )
-    table = _with_status_row_apart(table)
     source: Source
     if table.verdicts:
         source = traces = _traces(table, table.verdicts)
         ids = traces.column_names
-    elif titles == _EVENTS:
+    elif titles == _EVENTS and table.time_columns():
         time, cell, _ = table.named(bool)
         source = spikes = spikes_of(table, Neurons.named_by(table, [cell]), time)
         ids = spikes.ids
@@ -60,16 +62,20 @@ def read(table: Table) -> Source | None:
     return source
 
 
-def _with_status_row_apart(table: Table) -> Table:
+def with_status_row_apart(table: Table) -> Table:
     """pandas takes the statuses for the first frame, or for part of the header."""
     header = table.header or []
-    if header and table.name(table.all_places()[0]).lower().endswith(_CORNER) and not table.verdicts:
+    if header and header[0].lower().endswith(_CORNER) and not table.verdicts:
         pairs = [title.strip().rpartition(" ") for title in header]
         if all(is_verdict(status) for _, _, status in pairs[1:]):
             table = table.renamed({place: name.strip() for place, (name, _, _) in enumerate(pairs)})
             table.verdicts = [status if is_verdict(status) else _CORNER for _, _, status in pairs]
-    first = table.all_places()[0]
-    if not table.is_numeric(first) and str(table.column(first)[0]).strip().lower() == _CORNER:
+    first = min(table.all_places(), default=0)
+    if (
+        len(table.values)
+        and not table.is_numeric(first)
+        and str(table.column(first)[0]).strip().lower() == _CORNER
+    ):
         statuses = [str(table.column(place)[0]).strip() for place in range(len(header))]
         table = table.take(slice(1, None)).with_numbers(list(table.texts))
         table = table.renamed({place: title.strip() for place, title in enumerate(header)})
@@ -81,8 +87,12 @@ def _with_status_row_apart(table: Table) -> Table:
 
 def _traces(table: Table, statuses: list[str]) -> Matrix:
     status = dict(enumerate(statuses))
-    places = [place for place in table.places.tolist() if is_verdict(status.get(place, ""))]
     corners = [place for place in table.places.tolist() if status.get(place, "").lower().startswith("time")]
+    places = [
+        place
+        for place in table.places.tolist()
+        if place not in corners and status.get(place) and not names.is_property(table.name(place))
+    ]
     if corners:
         table = table.renamed({corners[0]: status[corners[0]].partition("/")[0]})
     matrix = table.traces(places)

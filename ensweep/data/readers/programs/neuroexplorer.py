@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ensweep.data.readers import names
-from ensweep.data.readers.cells import Lines
+from ensweep.data.readers.cells import Lines, number
 from ensweep.data.readers.layout import Layout, foreign_mark
 from ensweep.data.readers.table import Table
 from ensweep.data.sources import Remarks, Spikes, is_whole, listing
@@ -28,6 +28,8 @@ def layout(lines: Lines) -> Layout | None:
         return None
     titles = [title.strip() for title in lines.texts[0].rstrip().split("\t")]
     if not all(titles) or not _is_its_header(titles) or any(map(names.is_property, titles)):
+        return None
+    if any(number(cell) is None for cell in lines.texts[1].split("\t")):
         return None
     lines.separator = "\t"
     places = list(range(len(titles)))

@@ -1,16 +1,18 @@
 """Spike files of simulators that count in milliseconds, and do not say so."""
 
+from ensweep.data.readers import names
 from ensweep.data.readers.table import Table
 from ensweep.data.sources import is_whole
 
-_SONATA_TITLES = {"timestamps", "node_ids"}
+_SONATA_TITLES = {"timestamp", "node id"}
 
 
 def with_their_units(table: Table) -> Table:
     """Titles the columns as the format defines them."""
-    titles = {table.name(place).lower(): place for place in table.all_places()[:5]}
-    if titles.keys() >= _SONATA_TITLES:
-        time = titles["timestamps"]
+    titles = {" ".join(names.words(table.name(place))): place for place in table.all_places()[:5]}
+    is_plural = all(table.name(titles.get(title, 0)).lower().endswith("s") for title in _SONATA_TITLES)
+    if titles.keys() >= _SONATA_TITLES and is_plural:
+        time = titles["timestamp"]
         return (
             _titled(table, {time: "timestamps (ms)"}, "SONATA") if not table.ticks_per_second("") else table
         )
