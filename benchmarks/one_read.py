@@ -1,6 +1,7 @@
 """Measures one read in a fresh process, by this checkout of ensweep or by another.
 
-Its memory is the growth of that process's peak resident size (Linux), so the pages of mapped files count too.
+Its time is CPU time. Its memory is the growth of that process's peak resident size (Linux), so the pages
+of mapped files count too.
 """
 
 import hashlib
@@ -28,12 +29,12 @@ def measure_here(path: str, keys: str, *checkout: str) -> None:
     from ensweep import EnsweepError, load
 
     warnings.simplefilter("ignore")
-    before, began = peak_bytes(), time.perf_counter()
+    before, began = peak_bytes(), time.process_time()
     try:
         recording = load(path, **json.loads(keys))
     except EnsweepError:
         recording = None
-    figures: dict[str, Any] = {"seconds": time.perf_counter() - began, "grown": peak_bytes() - before}
+    figures: dict[str, Any] = {"seconds": time.process_time() - began, "grown": peak_bytes() - before}
     figures["result"] = None if recording is None else hashlib.sha256(recording.bits.tobytes()).hexdigest()
     if recording is not None:
         figures |= {"shape": (recording.n_neurons, recording.n_frames), "packed": recording.bits.nbytes}

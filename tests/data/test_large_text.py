@@ -86,6 +86,7 @@ def test_too_large_a_gzip_is_refused_in_little_memory(tmp_path, monkeypatch, n_m
     monkeypatch.setattr(text_bytes, "PART_BYTES", 10**5)
     monkeypatch.setattr(text_bytes, "_TELLING_BYTES", 10**6)
     (tmp_path / "huge.csv.gz").write_bytes(gzip.compress(b"0,1\n" * (5 * 10**6 // n_members)) * n_members)
+    monkeypatch.setattr(text_bytes.tempfile, "tempdir", str(tmp_path / "no room to unpack"))
     tracemalloc.start()
     try:
         with pytest.raises(EnsweepError, match=r"up to 10,000,000 bytes"):

@@ -102,6 +102,12 @@ def _split(raw: bytes, n_rows: int, width: int, separator: str | None) -> Any:
     row_ends = np.searchsorted(ends, np.flatnonzero(codes == _LF), side="right")
     if len(raw) >= 2**31 or not np.array_equal(row_ends, width * np.arange(1, n_rows + 1)):
         return None
+    offsets = np.zeros(len(ends) + 1, dtype=np.int32)
+    offsets[1:] = ends
+    if separator and not any(mark in raw for mark in (b" ", b'"', b" " if separator == "\t" else b"\t")):
+        offsets[1:] -= np.arange(len(ends), dtype=np.int32)
+        bare = raw.translate(None, b"\n" + separator.encode())
+        return pa.StringArray.from_buffers(len(ends), pa.py_buffer(offsets), pa.py_buffer(bare))
     # Each cell takes the mark that ends the one before it along, as a space.
     spaced = raw.translate(bytes.maketrans(b"\n" + (separator or "\t").encode(), b"  "))
     if b'"' in raw:
@@ -109,8 +115,6 @@ def _split(raw: bytes, n_rows: int, width: int, separator: str | None) -> Any:
         if b'""' in raw or np.any(np.searchsorted(quotes, ends) % 2):
             return None
         spaced = spaced.replace(b'"', b" ")
-    offsets = np.zeros(len(ends) + 1, dtype=np.int32)
-    offsets[1:] = ends
     cells = pa.StringArray.from_buffers(len(ends), pa.py_buffer(offsets), pa.py_buffer(spaced))
     return pc.ascii_trim_whitespace(cells)
 

@@ -5,9 +5,12 @@ import gzip
 import mmap
 import re
 import tempfile
+import zlib
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
+from typing import BinaryIO
 
 from ensweep.support.errors import EnsweepError
 
@@ -15,6 +18,8 @@ MAX_TEXT_BYTES = 4 * 10**9
 PART_BYTES = 1 << 22
 # How well a file packs is judged on this much of it.
 _TELLING_BYTES = 1 << 27
+_TIGHTEST_PACKING = 1032
+_GZIP_FORMAT = 16 + zlib.MAX_WBITS
 
 Buffer = bytes | mmap.mmap
 
@@ -81,20 +86,29 @@ def _spill(parts: Iterator[bytes]) -> mmap.mmap:
 
 def _check_unpacked_size(path: Path) -> None:
     """Unpacks, and keeps nothing, for as long as the file looks set to pass the limit."""
-    size, unpacked = path.stat().st_size, 0
+    size = path.stat().st_size
     with path.open("rb") as file:
         # gzip ends with the unpacked size, but modulo 4 GiB, and of its last member only.
         file.seek(max(0, size - 4))
         stated = int.from_bytes(file.read(4), "little")
         file.seek(0)
-        with gzip.open(file) as stream:
-            while part := stream.read(PART_BYTES):
-                unpacked += len(part)
-                if unpacked * size / file.tell() <= MAX_TEXT_BYTES and unpacked >= 4 * PART_BYTES:
-                    return
-                is_understated = unpacked > max(stated, _TELLING_BYTES)
-                if is_understated or (stated > MAX_TEXT_BYTES and unpacked > _TELLING_BYTES):
-                    raise _too_large()
+        for unpacked in _unpacked_so_far(file):
+            if unpacked * size / file.tell() <= MAX_TEXT_BYTES and unpacked > PART_BYTES:
+                return
+            if unpacked > _TELLING_BYTES and (unpacked > stated or stated > MAX_TEXT_BYTES):
+                raise _too_large()
+
+
+def _unpacked_so_far(file: BinaryIO) -> Iterator[int]:
+    """gzip.open reads too far ahead to tell how much it has used. Damage is left for it to report."""
+    inflater, unpacked = zlib.decompressobj(_GZIP_FORMAT), 0
+    with suppress(zlib.error):
+        while packed := file.read(max(16, PART_BYTES // _TIGHTEST_PACKING)):
+            while packed:
+                unpacked += len(inflater.decompress(packed))
+                packed = inflater.unused_data
+                inflater = zlib.decompressobj(_GZIP_FORMAT) if inflater.eof else inflater
+            yield unpacked
 
 
 def _too_large() -> EnsweepError:
