@@ -252,7 +252,8 @@ class Recording:
             raise EnsweepError(
                 f"the neurons were observed at different times, and all of them in only "
                 f"{by_all.sum() if len(seen) else 0} of {self.n_frames} frames. This method would take "
-                "the rest for silence, which invents ensembles: use sampler=robust"
+                "the rest for silence, which invents ensembles: use sampler=robust, or set data.start and "
+                "data.stop to a span that the same neurons cover"
             )
         return by_all
 

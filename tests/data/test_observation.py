@@ -50,8 +50,9 @@ def test_a_unit_is_unobserved_outside_its_intervals(monkeypatch, most_rates):
 
 
 def test_units_that_share_no_time_are_refused_to_a_method_that_needs_it():
-    with pytest.raises(EnsweepError, match=r"only 0 of 100 frames.*sampler=robust"):
+    with pytest.raises(EnsweepError, match=r"only 0 of 100 frames.*sampler=robust.*data.stop"):
         load(steady((0, 50), (50, 100)), bin_width=1).common_frames()
+    assert load(steady((0, 50), (50, 100)), bin_width=1, stop=50).common_frames().all()
 
 
 def test_spikes_outside_the_intervals_are_named_and_can_be_kept():

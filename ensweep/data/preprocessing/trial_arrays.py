@@ -40,7 +40,8 @@ def flatten_trials(matrix: Matrix, options: FileOptions, remarks: Remarks) -> tu
             )
     order = [axes.index(name) for name in AXES]
     n_trials, n_neurons, length = (shape[axis] for axis in order)
-    remarks.facts.append(" × ".join(f"{count} {name}" for count, name in zip(shape, axes, strict=True)))
+    counted = (f"{count} {name}" for count, name in zip(shape, axes, strict=True))
+    remarks.facts.append(" × ".join(counted).replace("time", "frames"))
 
     def locate(neuron: int, frame: int) -> str:
         return f"trial {frame // length + 1}, neuron {neuron + 1}, frame {frame % length + 1}"
