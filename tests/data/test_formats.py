@@ -279,6 +279,13 @@ def test_kilosort_ids_verdicts_and_rate(tmp_path):
     assert load(tmp_path, cells="all", **keys).neuron_ids.tolist() == [2, 7, 40]
 
 
+def test_kilosort_side_files_as_people_edit_them(tmp_path):
+    write_kilosort(tmp_path, [0, 10, 20], [1, 2, 3], groups={1: "Noise ", 2: "good", 3: "drifting"})
+    (tmp_path / "params.py").write_bytes("offset = 0\r\nsample_rate = 10.\r\n".encode("utf-16"))
+    with pytest.warns(EnsweepWarning, match="'drifting' were kept"):
+        assert load(tmp_path, bin_width=1).raster.tolist() == [[0, 1, 0], [0, 0, 1]]
+
+
 def test_suite2p_planes_are_pooled_once(tmp_path):
     raster, iscell = random_raster(0), np.column_stack([[1, 0, 1, 1, 0, 0], np.full(6, 0.5)])
     for name, n_frames in (("plane0", 70), ("plane1", 69), ("combined", 69)):

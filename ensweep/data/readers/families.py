@@ -130,7 +130,7 @@ def _is_family(variables: Variables, pattern: str, members: list[str]) -> bool:
 def _family(variables: Variables, pattern: str, members: list[str]) -> Variable:
     read = partial(read_family, variables, pattern, members)
     count = sum(variables[name].n_lists or 1 for name in members)
-    family = Variable(f"{count} vectors, one a neuron", read, as_recording=read)
+    family = Variable(f"{count} vectors", read, as_recording=read)
     leaf, nested = _leaf(pattern), any(variables[name].n_lists for name in members)
     if leaf:
         holds_spikes = names.is_time(leaf) or names.is_recording(leaf)

@@ -17,6 +17,8 @@ from ensweep.data.readers.variables import Variable, last_part, text_of
 
 _LARGEST_READ_WHOLE = 1 << 26
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
+# netCDF stores an axis that has no coordinates as a vector of zeros, with these words in its name.
+_BARE_AXIS = "not a netCDF variable"
 _UNIT_ATTRIBUTES = ("units", "unit", "Units", "Unit", "time_unit", "time_units")
 
 
@@ -59,9 +61,14 @@ def open_hdf5(path: Path, matlab: bool) -> Contents:
 def _walk(
     path: Path, group: Any, prefix: str, matlab: bool, seen: set[Any]
 ) -> Iterator[tuple[str, Variable]]:
+    # A group may state the unit of time for all that it holds.
+    units = "" if matlab else _units(group.attrs)
     for key in group:
-        if not key.startswith("#"):
-            yield from _node(path, group.get(key), prefix + key, matlab, seen)
+        for name, variable in (
+            () if key.startswith("#") else _node(path, group.get(key), prefix + key, matlab, seen)
+        ):
+            variable.units = variable.units or units
+            yield name, variable
 
 
 def _node(path: Path, node: Any, name: str, matlab: bool, seen: set[Any]) -> Iterator[tuple[str, Variable]]:
@@ -74,10 +81,9 @@ def _node(path: Path, node: Any, name: str, matlab: bool, seen: set[Any]) -> Ite
             yield from _walk(path, node, name + ("." if matlab else "/"), matlab, seen | {node.id})
     elif isinstance(node, h5py.Dataset) and matlab:
         yield from _matlab_dataset(path, name, node, seen | {node.id})
-    # netCDF stores an axis that has no coordinates as a vector of zeros.
-    elif isinstance(node, h5py.Dataset) and "not a netCDF variable" not in text_of(
-        node.attrs.get("NAME", "")
-    ):
+    elif isinstance(node, h5py.Dataset) and not len(node.attrs):
+        yield name, _dataset(path, node)
+    elif isinstance(node, h5py.Dataset) and _BARE_AXIS not in text_of(node.attrs.get("NAME", "")):
         yield name, _annotated(_dataset(path, node), node)
 
 
@@ -95,20 +101,16 @@ def _dataset(path: Path, dataset: Any, flipped: bool = False) -> Variable:
     return Variable.of_array(shape, dataset.dtype, partial(read_dataset, path, dataset.name, flipped))
 
 
+def _units(attributes: Any) -> str:
+    stated = set(attributes)
+    return next((text_of(attributes[key]) for key in _UNIT_ATTRIBUTES if key in stated), "")
+
+
 def _annotated(variable: Variable, dataset: Any) -> Variable:
-    """Adds the unit and the names of the axes. A group may state the unit of time for all that it holds."""
-    attributes = dataset.attrs
-    stated = [attributes[key] for key in _UNIT_ATTRIBUTES if key in attributes]
-    stated += [
-        group.attrs[key]
-        for group in (dataset.parent, dataset.file)
-        for key in _UNIT_ATTRIBUTES
-        if key in group.attrs
-    ]
-    variable.units = text_of(stated[0]) if stated else ""
+    variable.units = _units(dataset.attrs)
     if variable.shape and variable.read:
         variable.dims = _axis_names(dataset)
-        variable.read = variable.read if variable.is_text else unpacking(variable.read, attributes)
+        variable.read = variable.read if variable.is_text else unpacking(variable.read, dataset.attrs)
     return variable
 
 

@@ -13,11 +13,11 @@ from ensweep.data.readers.contents import Contents, Variable
 from ensweep.data.readers.numpy_files import checked_sparse
 
 
-def open_mat(path: Path, only: list[str] | None = None) -> Contents:
+def open_mat(path: Path) -> Contents:
     with path.open("rb") as file, warnings.catch_warnings():
         # SciPy gives every string or table object the same name, and warns of the duplicates.
         warnings.simplefilter("ignore")
-        stored = loadmat(file, variable_names=only)
+        stored = loadmat(file)
     named = [(name, value) for name, value in stored.items() if not name.startswith("__")]
     return Contents(
         "MAT v5", dict(pair for name, value in named for pair in _flatten(name, value)), first_index=1

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ensweep.data.sources import Remarks, Spikes, Trials
+from ensweep.data.sources import Remarks, Spikes, Trials, listing
 from ensweep.support.errors import EnsweepError
 
 # Unobserved time between segments that were laid end to end, so that no bin takes in two of them.
@@ -33,7 +33,7 @@ def side_by_side(populations: Mapping[str, Spikes]) -> Spikes:
         np.array([f"{name}:{each}" for name, part in populations.items() for each in part.ids.tolist()]),
         rates.pop() if len(rates) == 1 else 1,
         any(part.in_samples for part in parts),
-        remarks=Remarks([f"{len(parts)} populations"]),
+        remarks=Remarks([f"the populations {listing(populations)}"]),
     )
 
 

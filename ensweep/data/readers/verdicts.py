@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ensweep.data.readers import table_verdicts
 from ensweep.data.readers.cells import number
 
 _ACCEPTING = {
@@ -20,11 +21,6 @@ _WORD_COLUMNS = (
     *("quality", "group", "phylabel", "kslabel", "ks2label", "label", "status", "classification"),
     *("decoderlabel", "bcunittype", "bombcelllabel"),
 )
-_SYNONYMS = {
-    **dict.fromkeys(("noise", "rejected", "reject", "bad", "artifact", "artefact", "garbage"), "noise"),
-    **dict.fromkeys(("good", "accepted", "single unit", "single_unit"), "good"),
-}
-_OTHER_VERDICTS = ("mua", "multi", "sua", "single", "excellent", "fair", "poor", "unsorted", "undecided")
 _NEURON_WORD = re.compile(r"(cell|unit|roi|neuron|cluster)s?")
 
 
@@ -85,7 +81,7 @@ def _by_flags(flags: dict[str, np.ndarray]) -> np.ndarray | None:
 def _by_words(columns: list[np.ndarray]) -> np.ndarray | None:
     """A column such as `group` may name electrodes, so the first that holds a verdict decides."""
     for column in columns:
-        words = [str(each).strip().lower() for each in column]
-        if any(word in _SYNONYMS or word in _OTHER_VERDICTS for word in words):
-            return np.array([_SYNONYMS.get(word, word) for word in words])
+        words = np.char.replace(np.char.lower(column.astype(str)), "single unit", "good")
+        if any(map(table_verdicts.is_verdict, set(words.tolist()))):
+            return table_verdicts.as_quality(words)
     return None

@@ -10,8 +10,8 @@ from ensweep.data.readers import positions
 from ensweep.data.readers.cells import read_lines
 from ensweep.data.readers.contents import Contents, Variable, reading
 from ensweep.data.readers.numpy_files import map_npy
-from ensweep.data.readers.verdicts import from_columns
-from ensweep.data.sources import Spikes, is_whole
+from ensweep.data.readers.table_verdicts import as_quality
+from ensweep.data.sources import Spikes, is_whole, listing
 from ensweep.support.errors import EnsweepError
 
 TIMES_FILE = "spike_times.npy"
@@ -19,6 +19,7 @@ _CLUSTER_FILES = ("spike_clusters.npy", "spike_templates.npy")
 # Later files overrule earlier ones: the curator's verdict comes last.
 _VERDICT_FILES = ("cluster_KSLabel.tsv", "cluster_info.tsv", "cluster_groups.csv", "cluster_group.tsv")
 _OTHER_FILES = ("params.py", "amplitudes.npy", "spike_positions.npy", "spike_detection_templates.npy")
+_PHY_GROUPS = {"good", "mua", "noise", "unsorted"}
 _SPIKES_A_POSITION = 25
 
 
@@ -46,6 +47,11 @@ def open_kilosort(folder: Path) -> Contents:
         # Some pipelines overwrite the samples with seconds, and leave params.py as it was.
         spikes.ticks_per_second = _sample_rate(folder / "params.py") if is_whole(times[:10_000]) else None
         spikes.quality = curation(folder, spikes.ids)
+        if odd := sorted({*(() if spikes.quality is None else spikes.quality.tolist())} - _PHY_GROUPS):
+            spikes.remarks.doubts.append(
+                f"the clusters marked {listing(map(repr, odd))} were kept, as all but noise are: "
+                "data.cells=good keeps only the good"
+            )
         spikes.positions = positions.tried(lambda: _positions(folder, spikes), len(spikes.ids))
         spikes.remarks.facts.append(f"{TIMES_FILE} with {cluster_file}")
         return spikes
@@ -55,7 +61,9 @@ def open_kilosort(folder: Path) -> Contents:
 
 def _sample_rate(params: Path) -> float | None:
     """params.py is Python, and is searched as text so that it never runs."""
-    text = params.read_text(encoding="utf-8-sig", errors="replace") if params.is_file() else ""
+    # Without its zero bytes, UTF-16 reads as ASCII does.
+    text = params.read_bytes().decode("ascii", errors="ignore").replace("\0", "") if params.is_file() else ""
+    text = "\n".join(text.splitlines())
     found = re.findall(
         r"^sample_rate\s*=\s*(\d[\d_]*\.?\d*(?:[eE][+-]?\d+)?)\s*(?:#.*)?$", text, re.MULTILINE
     )
@@ -70,7 +78,7 @@ def curation(folder: Path, ids: np.ndarray) -> np.ndarray | None:
         with reading(name):
             verdicts.update(_read_verdicts(folder / name))
     words = np.array([verdicts.get(cluster, "unsorted") for cluster in ids.tolist()])
-    return from_columns({"group": words}) if verdicts else None
+    return as_quality(words) if verdicts else None
 
 
 def _read_verdicts(path: Path) -> dict[int, str]:

@@ -48,6 +48,4 @@ def _read(stored: Variables, groups: dict[str, str]) -> Spikes:
             )
     if not populations:
         raise EnsweepError("no node fired, so there are no spikes: check the simulation")
-    spikes = side_by_side(populations)
-    spikes.remarks.facts.append(f"population {', '.join(populations)}")
-    return spikes
+    return side_by_side(populations)

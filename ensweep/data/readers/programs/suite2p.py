@@ -96,18 +96,15 @@ def _accepted(iscell: np.ndarray) -> np.ndarray:
 def _matrix(values: np.ndarray, trace: str, iscell: np.ndarray | None, export: Variables) -> Matrix:
     if values.ndim != 2 or values.dtype.kind not in "biuf":
         raise EnsweepError(f"{trace} is not a matrix of ROIs × frames: run suite2p again")
-    if (
-        trace == "spks"
-        and len(values)
-        and not any(abs(values[row : row + 1, :]).sum() for row in range(len(values)))
-    ):
+    sums = (abs(values[row : row + 1, :]).sum() for row in range(values.shape[0]))
+    if trace == "spks" and values.shape[0] and not any(sums):
         raise EnsweepError("spks is all 0, as it is when deconvolution is off: set data.variable=F")
     matrix = Matrix(values, False, quality=None if iscell is None else from_flags(_accepted(iscell)))
     matrix.remarks.facts.append(f"variable {trace}")
     if rate := positive_number(export, "ops.fs"):
         matrix.frame_times = np.arange(values.shape[1]) / rate
         matrix.remarks.facts.append(f"{rate:g} frames a second in {_EXPORT}")
-    matrix.positions = positions.tried(lambda: _centres(export, len(values)), len(values))
+    matrix.positions = positions.tried(lambda: _centres(export, values.shape[0]), values.shape[0])
     return matrix
 
 
@@ -121,13 +118,18 @@ def _centres(export: Variables, count: int) -> np.ndarray:
 
 
 def _export_beside(folder: Path) -> Variables:
-    """Its frame rate and positions are extras, which are not worth failing for."""
+    """Its frame rate and positions are extras, which are not worth failing for, nor reading the rest."""
+    extras = {}
     if (folder / _EXPORT).is_file():
         with suppress(Exception):
-            from ensweep.data.readers.matlab import open_mat
+            from scipy.io import loadmat
 
-            return open_mat(folder / _EXPORT, only=["stat", "ops"]).variables
-    return {}
+            stored = loadmat(folder / _EXPORT, variable_names=["stat", "ops"])
+            if "ops" in stored and "fs" in stored["ops"].dtype.names:
+                extras["ops.fs"] = Variable.holding(stored["ops"]["fs"].item())
+            rois = [np.ravel(roi)[0] for roi in stored["stat"].ravel()]
+            extras["stat.med"] = Variable.holding([roi["med"].ravel() for roi in rois])
+    return extras
 
 
 def _read_plane(folder: Path, trace: str) -> Matrix:
