@@ -117,7 +117,15 @@ def test_stimulated_and_bad_trials_are_left_out_however_they_are_marked(tmp_path
 
 def test_what_only_sounds_like_stimulation_marks_no_trial(tmp_path):
     imaging = {"acquisition/laser_power": series(np.full(900, 40.0), rate=10.0)}
-    path = task(tmp_path, imaging, stim_on=ODD, optomotor_gain=ODD * 2, no_laser=ODD, photodiode=ODD)
+    path = task(
+        tmp_path,
+        imaging,
+        stim_on=ODD,
+        optomotor_gain=ODD * 2,
+        no_laser=ODD,
+        photodiode=ODD,
+        cue=np.where(ODD, "invalid", "valid"),
+    )
     with pytest.warns(EnsweepWarning, match="every trial has laser_power"):
         assert load(path, **AROUND_GO).n_frames == 40
     assert source_of(path).stimulated_times is None

@@ -1,7 +1,6 @@
 """The binary files and folders of labs' programs. Each holds the same raster."""
 
 import json
-import subprocess
 import sys
 
 import h5py
@@ -11,6 +10,7 @@ import pytest
 from scipy import sparse
 from scipy.io import netcdf_file
 
+from ensweep.data import readers
 from ensweep.data.loading import load
 from ensweep.support.errors import EnsweepError, EnsweepWarning
 from tests.data.writers import (
@@ -476,11 +476,14 @@ def test_closed_formats_name_the_way_out(tmp_path, name, remedy):
         load(tmp_path / name)
 
 
-def test_an_h5py_that_cannot_be_imported_is_not_blamed_on_the_file(tmp_path):
+def test_an_h5py_that_cannot_be_imported_is_not_blamed_on_the_file(tmp_path, monkeypatch):
     (tmp_path / "h5py.py").write_text("raise ValueError('numpy.dtype size changed')")
-    write_h5(tmp_path / "raster.h5", {"raster": RASTER})
-    code = f"import sys; sys.path.insert(0, {str(tmp_path)!r}); import ensweep; ensweep.load(sys.argv[1])"
-    said = subprocess.run(
-        [sys.executable, "-c", code, tmp_path / "raster.h5"], capture_output=True, text=True
-    ).stderr
-    assert "pip install --upgrade h5py" in said.splitlines()[-1] and "damaged" not in said
+    path = write_h5(tmp_path / "raster.h5", {"raster": RASTER})
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delattr(readers, "hdf5", raising=False)
+    for module in ("h5py", "ensweep.data.readers.hdf5"):
+        monkeypatch.delitem(sys.modules, module, raising=False)
+    with pytest.raises(
+        EnsweepError, match=r"needs h5py, which cannot be imported .*pip install --upgrade h5py`$"
+    ):
+        load(path)

@@ -137,21 +137,24 @@ def open_input(path: Path, options: FileOptions) -> Contents:
     contents = open_binary(path)
     if contents is None:
         return text_inputs.open_text_input(path, options)
-    if (
-        contents.format == "Parquet table"
-        and from_units_table(frame := contents.variables[""].value()) is None
-    ):
-        table = TableContents(replace(table_of(frame), path=path), options)
-        table.format = contents.format
-        return table
+    if contents.format == "Parquet table":
+        return _as_table(contents, path, options)
     if contents.format == "NumPy array":
         vector_files.doubt_lone_half(contents, path)
     if contents.format == "NWB" or contents.default is not None:
         return contents
-    return (
-        next(filter(None, (each.recognise(contents, path) for each in _PROGRAMS)), None)
-        or contents.with_families()
-    )
+    recognised = (program.recognise(contents, path) for program in _PROGRAMS)
+    return next(filter(None, recognised), None) or contents.with_families()
+
+
+def _as_table(parquet: Contents, path: Path, options: FileOptions) -> Contents:
+    """So that data.variable chooses its columns, as it does a text table's."""
+    frame = parquet.variables[""].value()
+    if from_units_table(frame) is not None:
+        return parquet
+    table = TableContents(replace(table_of(frame), path=path), options)
+    table.format = parquet.format
+    return table
 
 
 def _open_folder(folder: Path) -> Contents:

@@ -14,19 +14,8 @@ from ensweep.data.readers.trains import merged
 
 _LIGHT = re.compile(r"photo.?(stim|inhib|activ|inactiv)|opto(?!motor|kinetic)|laser|\bogen\b")
 _NEGATIONS = {
-    "no",
-    "non",
-    "none",
-    "not",
-    "off",
-    "false",
-    "control",
-    "ctrl",
-    "sham",
-    "baseline",
-    "nan",
-    "na",
-    "null",
+    *("no", "non", "none", "not", "off", "false", "nan", "na", "null"),
+    *("control", "ctrl", "sham", "baseline"),
 }
 _ENDINGS = {"stop", "end", "off", "offset"}
 # Without the separators. A name of this list is believed even if it marks every trial.
@@ -36,8 +25,10 @@ _STIMULATED = {
 }
 _GOOD = re.compile(r"(is)?(trial)?(good|valid|included?)(trials?)?")
 _BAD = re.compile(r"(is|has)?(trial)?(bad|invalid|excluded?|rejected|art[ie]fact)(trials?)?")
-# DANDI 000010 has no GoodTrials, and gives those trials this outcome.
-_BAD_WORDS = ("non-performing", "bad", "invalid", "excluded", "artifact")
+# DANDI 000010 has no GoodTrials, and gives those trials the outcome non-performing.
+_BAD_WORDS = {"non-performing", "bad", "invalid", "excluded", "artifact"}
+# In other columns, bad and invalid may be conditions of the task.
+_JUDGING_COLUMNS = re.compile(r"tags|outcome|quality|status")
 # Samples that follow each other faster are a trace of the light; slower ones are its onsets and offsets.
 _TRACE_SECONDS = 0.1
 _MOST_SAMPLES = 2 * 10**7
@@ -52,10 +43,8 @@ class Light:
 
 
 def is_light(name: str) -> bool:
-    words = names.words(name)
-    return bool(_LIGHT.search(" ".join(words))) and not re.match(
-        r"no(n|t)? ?(photo|opto|laser)", " ".join(words)
-    )
+    spaced = " ".join(names.words(name))
+    return bool(_LIGHT.search(spaced)) and not re.match(r"no[nt]? ?(photo|opto|laser)", spaced)
 
 
 def find_light(groups: list[Any], events: dict[str, np.ndarray]) -> list[Light]:
@@ -90,10 +79,9 @@ def _ending_of(name: str, events: dict[str, np.ndarray]) -> str:
 
 
 def _until(starts: np.ndarray, stops: np.ndarray | None) -> np.ndarray:
-    paired = stops is not None and len(stops) == len(starts)
-    return merged(
-        np.column_stack([starts, np.fmax(starts, stops) if stops is not None and paired else starts])
-    )
+    if stops is None or len(stops) != len(starts):
+        stops = starts
+    return merged(np.column_stack([starts, np.fmax(starts, stops)]))
 
 
 def _lit_intervals(columns: dict[str, np.ndarray]) -> np.ndarray:
@@ -113,9 +101,10 @@ def _lit_samples(series: Any, stops: np.ndarray | None, is_event: bool) -> np.nd
     if times is None or len(times) != len(power):
         return np.empty((0, 2))
     period = float(np.median(np.diff(times))) if len(times) > 1 else np.inf
-    if period < _TRACE_SECONDS and not is_event and type_of(series) != "IntervalSeries":
+    is_sampled = period < _TRACE_SECONDS or "timestamps" not in series
+    if is_sampled and not is_event and type_of(series) != "IntervalSeries":
         lit = times[power > _dark_level(power)]
-        return merged(np.column_stack([lit, lit]), within=_TRACE_SECONDS)
+        return merged(np.column_stack([lit, lit]), within=max(_TRACE_SECONDS, 1.5 * period))
     # An event is often stored with no value, or with 0 for all.
     lit = power != 0 if power.min() >= 0 or np.isnan(power).any() else power > 0
     if is_event and not lit.any():
@@ -161,14 +150,16 @@ def marked_by_columns(columns: dict[str, np.ndarray]) -> Iterator[tuple[str, np.
             yield name, _is_set(column), key in _STIMULATED or column.dtype.kind == "b"
         elif column.dtype.kind == "U":
             kinds, of_trial = np.unique(column, return_inverse=True)
-            marked = np.array([_names_stimulation(kind) for kind in kinds.tolist()])[of_trial]
+            judging = _BAD_WORDS if _JUDGING_COLUMNS.search(key) else set()
+            marked = np.array(
+                [_names_light(kind) or bool(judging & {*kind.lower().split(", ")}) for kind in kinds]
+            )
             if not marked.all():
-                yield name, marked, False
+                yield name, marked[of_trial], False
 
 
-def _names_stimulation(text: str) -> bool:
-    lit = is_light(text) and not _NEGATIONS & set(names.words(text))
-    return lit or bool(set(text.lower().split(", ")) & set(_BAD_WORDS))
+def _names_light(text: str) -> bool:
+    return is_light(text) and not _NEGATIONS & set(names.words(text))
 
 
 def _is_set(column: np.ndarray) -> np.ndarray:

@@ -67,8 +67,7 @@ def _add_trial_starts(spikes: Spikes, units: Any, ends: np.ndarray) -> bool:
     if not np.array_equal(trials.columns["id"][of_spike], numbers):
         raise EnsweepError(
             f"spike times count from the start of each trial, and {column} names trials that are not in "
-            "the table: "
-            "export the file with times on the recording's clock"
+            "the table: export the file with times on the recording's clock"
         )
     spikes.times = spikes.times + trials.starts[of_spike]
     spikes.remarks.facts.append(f"spike times counted from the start of their trials ({column})")
