@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ensweep.data.readers import names, positions, verdicts
+from ensweep.data.readers import coordinates, curation, names
 from ensweep.data.readers.variables import Variable, Variables, positive_number
 from ensweep.data.recording import plain_ids
 from ensweep.data.sources import Matrix, Source, Spikes, is_whole, listing
@@ -104,8 +104,8 @@ def _label_by_length(matrix: Matrix, beside: Variables) -> None:
 
 
 def _tells_neurons(name: str, vector: Variable) -> bool:
-    if verdicts.is_about_neurons(name):
-        return verdicts.from_columns({name: _plain(vector)}) is not None
+    if curation.is_about_neurons(name):
+        return curation.from_columns({name: _plain(vector)}) is not None
     return names.is_unit(name) and role_of(name) == "neurons" and _distinct(vector) is not None
 
 
@@ -114,17 +114,17 @@ def _describe_neurons(source: Source, vectors: Variables, count: int, dim: str =
     judging = {
         name: _plain(each)
         for name, each in vectors.items()
-        if verdicts.is_about_neurons(name) or (verdicts.is_verdict(name) and (dim or each.is_text))
+        if curation.is_about_neurons(name) or (curation.is_verdict(name) and (dim or each.is_text))
     }
     if dim and "unit_labels" in vectors and not vectors["unit_labels"].is_text:
         # Minian's viewer discards a unit by giving it the label -1.
         judging["keep"] = vectors["unit_labels"].vector() >= 0
-    if (quality := verdicts.from_columns(judging)) is not None:
+    if (quality := curation.from_columns(judging)) is not None:
         source.quality = quality
         source.remarks.facts.append(f"verdicts from {listing(judging)}")
-    placed = {name: each for name, each in vectors.items() if name in positions.COORDINATE_NAMES}
-    source.positions = positions.tried(
-        lambda: positions.in_columns({name: each.vector() for name, each in placed.items()}), count
+    placed = {name: each for name, each in vectors.items() if name in coordinates.COORDINATE_NAMES}
+    source.positions = coordinates.tried(
+        lambda: coordinates.in_columns({name: each.vector() for name, each in placed.items()}), count
     )
     naming = [name for name in vectors if name == dim or names.is_unit(name) or name.lower() in _BARE_IDS]
     for name in sorted(naming, key=lambda name: (name != dim, role_of(name) is None)):

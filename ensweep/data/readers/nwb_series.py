@@ -6,7 +6,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ensweep.data.readers import positions, verdicts
+from ensweep.data.readers import coordinates, curation
 from ensweep.data.readers.hdf5 import read_dataset
 from ensweep.data.readers.nwb_tables import flat_columns, times_of
 from ensweep.data.readers.nwb_trials import add_timing
@@ -76,13 +76,13 @@ def read_planes(path: Path, names: list[str]) -> Matrix:
 def _describe_rois(matrix: Matrix, table: Any, rois: np.ndarray) -> None:
     columns = flat_columns(table)
     matrix.row_names = matrix.column_names = plain_ids(columns["id"][rois])
-    quality = verdicts.from_columns(columns)
+    quality = curation.from_columns(columns)
     matrix.quality = None if quality is None else quality[rois]
-    matrix.positions = positions.tried(lambda: _centres(table, columns, rois), len(rois))
+    matrix.positions = coordinates.tried(lambda: _centres(table, columns, rois), len(rois))
 
 
 def _centres(table: Any, columns: dict[str, np.ndarray], rois: np.ndarray) -> np.ndarray | None:
-    if (own := positions.in_columns(columns)) is not None:
+    if (own := coordinates.in_columns(columns)) is not None:
         return own[rois]
     if "ROICentroids" in table:
         return table["ROICentroids"][()][rois]

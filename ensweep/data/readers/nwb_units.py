@@ -6,7 +6,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ensweep.data.readers import positions, verdicts
+from ensweep.data.readers import coordinates, curation
 from ensweep.data.readers.nwb_tables import flat_columns, name_of, ragged_column
 from ensweep.data.readers.nwb_trials import add_timing, next_starts, trial_stops
 from ensweep.data.readers.trains import observed_in
@@ -29,8 +29,8 @@ def read_units(path: Path, name: str) -> Spikes:
             )
         rows = np.repeat(np.arange(len(ends), dtype=np.min_scalar_type(len(ends))), counts)
         spikes, columns = Spikes(times, rows, _ids(units), ticks_per_second=1), flat_columns(units)
-        spikes.quality = verdicts.from_columns(columns)
-        spikes.positions = positions.tried(lambda: _positions(units, columns), len(ends))
+        spikes.quality = curation.from_columns(columns)
+        spikes.positions = coordinates.tried(lambda: _positions(units, columns), len(ends))
         add_timing(spikes, file)
         if not _add_trial_starts(spikes, units, ends) and "obs_intervals" in units:
             _add_observation(spikes, ragged_column(units, "obs_intervals"), ends)
@@ -109,10 +109,10 @@ def _covers(spans: np.ndarray, times: np.ndarray) -> np.ndarray:
 
 def _positions(units: Any, columns: dict[str, np.ndarray]) -> np.ndarray | None:
     """A unit's own coordinates, or else those of its electrodes."""
-    if (own := positions.in_columns(columns)) is not None:
+    if (own := coordinates.in_columns(columns)) is not None:
         return own
     electrodes = flat_columns(units.file[_ELECTRODES])
-    sites = positions.in_columns(electrodes)
+    sites = coordinates.in_columns(electrodes)
     if sites is None:
         return None
     if "peak_channel_id" in columns:

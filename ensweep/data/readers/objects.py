@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ensweep.data.blocks import is_sparse
-from ensweep.data.readers import names, verdicts
+from ensweep.data.readers import curation, names
 from ensweep.data.readers.programs import neo_objects, pynapple_data, sortings, xarray_objects
 from ensweep.data.readers.table import Table
 from ensweep.data.readers.tables import interpret_table
@@ -46,8 +46,8 @@ def from_units_table(frame: Any) -> Source | None:
         if isinstance(first, list | np.ndarray) and names.is_time(name):
             source = from_lists(list(frame.iloc[:, place]), plain_ids(frame.index.to_numpy()))
             source.ticks_per_second = names.clock(name).get("ticks_per_second")
-            judging = [each for each in frame.columns if verdicts.is_verdict(str(each))]
-            source.quality = verdicts.from_columns({str(each): frame[each].to_numpy() for each in judging})
+            judging = [each for each in frame.columns if curation.is_verdict(str(each))]
+            source.quality = curation.from_columns({str(each): frame[each].to_numpy() for each in judging})
             if "obs_intervals" in frame.columns:
                 source.observed_times = [observed_in(spans) for spans in frame["obs_intervals"]]
             return source

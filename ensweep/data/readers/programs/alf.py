@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ensweep.data.readers import positions
+from ensweep.data.readers import coordinates
 from ensweep.data.readers.contents import Contents, Variable
 from ensweep.data.readers.numpy_files import map_npy
 from ensweep.data.readers.programs.kilosort import curation
@@ -53,7 +53,7 @@ def open_alf(folder: Path) -> Contents:
         spikes.quality = curation(folder, spikes.ids)
         if spikes.quality is None:
             spikes.quality = _verdicts(folder, spikes.ids)
-        spikes.positions = positions.tried(lambda: _positions(folder, spikes.ids), len(spikes.ids))
+        spikes.positions = coordinates.tried(lambda: _positions(folder, spikes.ids), len(spikes.ids))
         spikes.remarks.facts.append(f"{times_file.name} with {clusters_file.name}")
         return spikes
 

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ensweep.data.readers import positions
+from ensweep.data.readers import coordinates
 from ensweep.data.readers.contents import Contents
+from ensweep.data.readers.curation import from_flags
 from ensweep.data.readers.objects import as_source
 from ensweep.data.readers.variables import (
     Standing,
@@ -16,7 +17,6 @@ from ensweep.data.readers.variables import (
     parent_of,
     positive_number,
 )
-from ensweep.data.readers.verdicts import from_flags
 from ensweep.data.sources import Matrix, Remarks
 
 _TRACES = ("S", "C", "F_dff", "YrA", "R")
@@ -67,7 +67,7 @@ def _read(variables: Variables, name: str) -> Matrix:
     if rate := positive_number(variables, "params/data/fr", f"{group}fr", "fr"):
         matrix.frame_times = np.arange(n_frames) / rate
         matrix.remarks.facts.append(f"{rate:g} frames a second in the file")
-    matrix.positions = positions.tried(lambda: _centres(variables, group), n_cells)
+    matrix.positions = coordinates.tried(lambda: _centres(variables, group), n_cells)
     return matrix
 
 

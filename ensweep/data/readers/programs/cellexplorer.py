@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ensweep.data.readers import positions
+from ensweep.data.readers import coordinates
 from ensweep.data.readers.containers import open_binary
 from ensweep.data.readers.contents import Contents, reading
+from ensweep.data.readers.curation import from_flags
 from ensweep.data.readers.variables import Variables, numbers_in, positive_number
-from ensweep.data.readers.verdicts import from_flags
 from ensweep.data.sources import Spikes
 from ensweep.support.errors import EnsweepError
 
@@ -73,6 +73,6 @@ def _curate(spikes: Spikes, metrics: Variables) -> None:
     if any(each is not None for each in tagged):
         bad = np.concatenate([each for each in tagged if each is not None])
         spikes.quality = from_flags(~np.isin(np.arange(len(ids)) + 1, bad))
-    spikes.positions = positions.tried(
+    spikes.positions = coordinates.tried(
         lambda: np.column_stack([metrics[f"cell_metrics.trilat_{axis}"].vector() for axis in "xy"]), len(ids)
     )

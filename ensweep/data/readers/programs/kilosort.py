@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ensweep.data.blocks import chunks
-from ensweep.data.readers import positions
+from ensweep.data.readers import coordinates
 from ensweep.data.readers.cells import read_lines
 from ensweep.data.readers.contents import Contents, Variable, reading
 from ensweep.data.readers.numpy_files import map_npy
@@ -52,7 +52,7 @@ def open_kilosort(folder: Path) -> Contents:
                 f"the clusters marked {listing(map(repr, odd))} were kept, as all but noise are: "
                 "data.cells=good keeps only the good"
             )
-        spikes.positions = positions.tried(lambda: _positions(folder, spikes), len(spikes.ids))
+        spikes.positions = coordinates.tried(lambda: _positions(folder, spikes), len(spikes.ids))
         spikes.remarks.facts.append(f"{TIMES_FILE} with {cluster_file}")
         return spikes
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ensweep.data.readers import verdicts
+from ensweep.data.readers import curation
 from ensweep.data.readers.trains import one_after_another
 from ensweep.data.recording import plain_ids
 from ensweep.data.sources import Matrix, Source, Spikes
@@ -66,8 +66,8 @@ def _ids(trains: list[Any]) -> np.ndarray | None:
 
 
 def _judged(spikes: Spikes, trains: list[Any]) -> Spikes:
-    keys = [key for key in getattr(trains[0], "annotations", None) or () if verdicts.is_verdict(key)]
-    spikes.quality = verdicts.from_columns({key: np.array(_annotated(trains, key)) for key in keys})
+    keys = [key for key in getattr(trains[0], "annotations", None) or () if curation.is_verdict(key)]
+    spikes.quality = curation.from_columns({key: np.array(_annotated(trains, key)) for key in keys})
     return spikes
 
 

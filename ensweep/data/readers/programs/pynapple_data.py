@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ensweep.data.readers import positions, verdicts
+from ensweep.data.readers import coordinates, curation
 from ensweep.data.readers.table_axes import is_regular
 from ensweep.data.readers.trains import merged
 from ensweep.data.readers.variables import Variables, numbers_in
@@ -108,7 +108,7 @@ def _describe(source: Source, value: Any, count: int) -> None:
     columns = {
         name: np.asarray(value.get_info(name))
         for name in known
-        if verdicts.is_verdict(str(name)) or name in positions.COORDINATE_NAMES
+        if curation.is_verdict(str(name)) or name in coordinates.COORDINATE_NAMES
     }
-    source.quality = verdicts.from_columns(columns)
-    source.positions = positions.tried(lambda: positions.in_columns(columns), count)
+    source.quality = curation.from_columns(columns)
+    source.positions = coordinates.tried(lambda: coordinates.in_columns(columns), count)

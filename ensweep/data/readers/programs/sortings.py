@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ensweep.data.readers import positions, verdicts
+from ensweep.data.readers import coordinates, curation
 from ensweep.data.readers.trains import one_after_another
 from ensweep.data.readers.variables import Variables
 from ensweep.data.sources import Source, Spikes
@@ -65,7 +65,7 @@ def read_folder(folder: Path) -> Spikes:
     files = [
         path
         for path in folder.glob("properties/*.npy")
-        if verdicts.is_verdict(path.stem) or path.stem in _LOCATIONS
+        if curation.is_verdict(path.stem) or path.stem in _LOCATIONS
     ]
     read = _from_segments(segments, info["unit_ids"], info["sampling_frequency"], [0.0] * len(segments))
     return _described(read, {path.stem: np.load(path, allow_pickle=False) for path in files})
@@ -89,9 +89,9 @@ def _from_segments(segments: list[list[np.ndarray]], ids: Any, rate: float, star
 
 
 def _described(spikes: Spikes, properties: dict[str, np.ndarray]) -> Spikes:
-    spikes.quality = verdicts.from_columns(properties)
+    spikes.quality = curation.from_columns(properties)
     located = [properties[key] for key in _LOCATIONS if key in properties]
-    spikes.positions = positions.tried(
-        lambda: located[0] if located else positions.in_columns(properties), len(spikes.ids)
+    spikes.positions = coordinates.tried(
+        lambda: located[0] if located else coordinates.in_columns(properties), len(spikes.ids)
     )
     return spikes

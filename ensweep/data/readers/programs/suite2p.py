@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ensweep.data.readers import positions
+from ensweep.data.readers import coordinates
 from ensweep.data.readers.contents import Contents
+from ensweep.data.readers.curation import from_flags
 from ensweep.data.readers.numpy_files import map_npy
 from ensweep.data.readers.stacks import stacked
 from ensweep.data.readers.variables import Variable, Variables, natural_order, positive_number
-from ensweep.data.readers.verdicts import from_flags
 from ensweep.data.sources import Matrix
 from ensweep.support.errors import EnsweepError
 
@@ -104,7 +104,7 @@ def _matrix(values: np.ndarray, trace: str, iscell: np.ndarray | None, export: V
     if rate := positive_number(export, "ops.fs"):
         matrix.frame_times = np.arange(values.shape[1]) / rate
         matrix.remarks.facts.append(f"{rate:g} frames a second in {_EXPORT}")
-    matrix.positions = positions.tried(lambda: _centres(export, values.shape[0]), values.shape[0])
+    matrix.positions = coordinates.tried(lambda: _centres(export, values.shape[0]), values.shape[0])
     return matrix
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ensweep.data.readers.contents import Contents
+from ensweep.data.readers.curation import from_flags
 from ensweep.data.readers.variables import Variable
-from ensweep.data.readers.verdicts import from_flags
 from ensweep.data.sources import Spikes
 from ensweep.support.errors import EnsweepError
 
