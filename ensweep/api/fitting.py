@@ -112,7 +112,7 @@ def run_fit(recording: Recording, request: FitRequest, *, progress: bool) -> Res
                         )
         inference = run.finish()
     result = Result(**vars(inference), recording=recording, config=request.config())
-    result.warnings = (*settings.cautions(recording), *result.warnings)
+    result.warnings = (*settings.cautions(recording, inference), *result.warnings)
     if request.holdout and not settings.scores_held_out:
         result.warnings += (f"{settings.name} has no held-out score, so holdout changes nothing.",)
     if run.progress < 1:

@@ -83,7 +83,7 @@ class Method:
         """
         raise NotImplementedError
 
-    def cautions(self, recording: Recording) -> tuple[str, ...]:
+    def cautions(self, recording: Recording, fitted: Inference) -> tuple[str, ...]:
         """Plain sentences on how the recording breaks the method's model. `fit` gives them as warnings."""
         return ()
 

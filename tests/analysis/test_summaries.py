@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 from sklearn.metrics import adjusted_rand_score
 
 import ensweep
@@ -12,6 +13,7 @@ from ensweep.methods.mcmc.held_out import bits_gained
 from ensweep.methods.partitions import adjusted_rand_index
 from ensweep.methods.split_merge.consensus import consensus
 from ensweep.methods.split_merge.convergence import is_climbing
+from ensweep.methods.split_merge.recurrence import stability, support
 from tests import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::ensweep.EnsweepWarning")
@@ -43,6 +45,50 @@ def test_a_climbing_chain_is_told_from_a_level_one():
     level = np.random.default_rng(0).normal(0, 5, (4, 60))
     assert not is_climbing(level)
     assert is_climbing(level + np.outer([0, 0, 1, 0], np.minimum(np.arange(60), 30) * 4))
+    assert is_climbing(level + np.outer([0, 0, 1, 0], np.linspace(0, 9 * 5, 60)))
+    assert not is_climbing(level - np.linspace(0, 9 * 5, 60))
+
+
+def test_chains_that_wander_slowly_are_seldom_taken_to_climb():
+    steps = np.random.default_rng(0).normal(0, 5, (200, 4, 200))
+    wandering = lfilter([1], [1, -0.7], steps)[..., -64:]
+    assert sum(map(is_climbing, wandering)) <= 4
+
+
+def test_too_few_exact_steps_give_a_warning_and_no_confidence():
+    recording = ensweep.simulate(100, 300, 4, lambda0=0.1, lambda1=0.25)
+    with pytest.warns(ensweep.EnsweepWarning, match="exact steps: too few"):
+        result = fit(recording, steps=20, chains=1, initial_ensembles=2)
+    assert np.isnan([*result.confidence, *result.groups["stability"]]).all()
+    assert not result.count_posterior
+    assert "From random groups" in result.warnings[0]
+    assert 0 < result.search_steps <= 10
+
+
+def test_stability_and_support_count_the_searches_that_agree():
+    labels = np.repeat([0, 1], 4)
+    searched = [np.repeat([5, 3], 4), np.array([0, 0, 0, 0, 1, 1, 1, 2])]
+    assert stability(labels, searched).tolist() == [1, (1 + 3 / 4) / 2]
+    assert support(labels, searched) == pytest.approx([1] * 4 + [2.875 / 3] * 3 + [1.875 / 3])
+
+
+@pytest.mark.parametrize("sampler", ["annealed", "sequential", "split_merge"])
+@pytest.mark.parametrize(
+    ("keys", "faults"),
+    [
+        ({"rate_spread": 0, "duration": 5}, ["events last"]),
+        ({"rate_spread": 1}, ["unequal rates"]),
+        (None, []),
+    ],
+)
+def test_a_recording_that_breaks_the_model_is_told_from_one_that_keeps_it(sampler, keys, faults):
+    if keys is None:
+        recording = ensweep.simulate(90, 600, 3)
+    else:
+        recording = ensweep.simulate("lifelike", n_neurons=90, n_frames=1500, n_ensembles=0, **keys)
+    said = " ".join(ensweep.fit(recording, sampler, steps=40).warnings)
+    assert [fault for fault in ("events last", "unequal rates") if fault in said][:1] == faults
+    assert ("sampler=robust" in said) == bool(faults)
 
 
 def test_confidence_and_intervals_mean_what_they_say():
@@ -75,6 +121,10 @@ def test_chains_that_disagree_say_so():
     assert result.chain_agreement < 0.9
     assert "disagree" in repr(result)
     assert "disagree" in result.summary()
+    # Few cuts of the ring recur, however firmly each chain holds to its own.
+    assert result.groups["stability"].mean() < 0.9
+    assert np.mean(result.confidence >= 0.99) < 0.2
+    assert result.count_posterior[result.n_ensembles] > 0.5
 
 
 def test_the_held_out_score_is_the_plain_likelihood_gain_per_spike():

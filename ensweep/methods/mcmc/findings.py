@@ -30,6 +30,8 @@ class Findings:
     # By group: [low, high] of the size; [mean, low, high] × [p, λ0, λ1].
     size_interval: np.ndarray
     rates: np.ndarray
+    # Further columns of the table of groups.
+    columns: dict[str, np.ndarray] = field(default_factory=dict)
     # Fields of Inference that need no translation.
     scalars: dict[str, Any] = field(default_factory=dict)
 
@@ -76,6 +78,7 @@ def assemble(
     groups["size_low"], groups["size_high"] = found.size_interval[order].T
     for column, name in enumerate(RATES):
         groups[name], groups[f"{name}_low"], groups[f"{name}_high"] = found.rates[order, :, column].T
+    groups |= {name: values[order] for name, values in found.columns.items()}
     snapshot_steps, snapshots = chain.snapshots.ending_with(chain.step, chain.state.labels)
     return Inference(
         sampler=sampler,

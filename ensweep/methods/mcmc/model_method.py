@@ -9,6 +9,7 @@ from ensweep.data.recording import Recording
 from ensweep.methods.contract import Method, Procedure
 from ensweep.methods.inference import Inference
 from ensweep.methods.mcmc.held_out import bits_gained
+from ensweep.methods.mcmc.misfit import misfit_warnings
 from ensweep.methods.mcmc.priors import PRIORS, Prior
 from ensweep.support.checks import require_choice, require_whole
 from ensweep.support.errors import EnsweepError
@@ -48,6 +49,9 @@ class ModelMethod(Method):
 
     def heldout_score(self, recording: Recording, held: np.ndarray, fitted: Inference) -> float | None:
         return bits_gained(recording, held, fitted)
+
+    def cautions(self, recording: Recording, fitted: Inference) -> tuple[str, ...]:
+        return misfit_warnings(recording, fitted)
 
     def check(self, n_neurons: int | None = None) -> None:
         require_whole("sampler.snapshots", self.snapshots, 0, 100_000)

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from ensweep.data.recording import Recording
 from ensweep.methods.contract import Procedure
+from ensweep.methods.inference import Inference
 from ensweep.methods.mcmc.model_method import MODEL_CITATION, MOST_STEPS, ModelMethod, words_a_step
 from ensweep.support.checks import require_whole
 
@@ -44,6 +46,14 @@ class SplitMergeMethod(ModelMethod):
             require_whole("sampler.steps", self.steps, 1, MOST_STEPS)
         require_whole("sampler.chains", self.chains, 1, 256)
         super().check(n_neurons)
+
+    def cautions(self, recording: Recording, fitted: Inference) -> tuple[str, ...]:
+        may_be_stuck = self.initial_ensembles is not None and (self.chains == 1 or not fitted.ensembles_found)
+        stuck = (
+            "From random groups, split_merge can miss faint ensembles and look sure of it. Leave out "
+            "sampler.initial_ensembles to start from the spectrum."
+        )
+        return super().cautions(recording, fitted) + (stuck,) * may_be_stuck
 
     def seconds(self, n_neurons: int, n_frames: int) -> float:
         return self.chains * (self.steps or TYPICAL_STEPS) * 15e-9 * words_a_step(n_neurons, n_frames)

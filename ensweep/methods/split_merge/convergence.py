@@ -10,9 +10,14 @@ from ensweep.methods.mcmc.kernels.random import new_generator
 from ensweep.methods.mcmc.kernels.state import Model
 from ensweep.methods.mcmc.sampler import state_with_labels
 from ensweep.methods.partitions import adjusted_rand_index
+from ensweep.methods.split_merge.phases import LEAST_EXACT_STEPS
 
 # Below this ARI between chains, the result carries a warning.
 GOOD_AGREEMENT = 0.9
+# In nats: a smaller rise of the log posterior changes no conclusion.
+LEAST_RISE = 1.0
+# Far more than for one test of independent draws: there are several chains, and their scores wander slowly.
+CLIMB_ERRORS = 6.0
 
 
 def mean_agreement(model: Model, partitions: Sequence[np.ndarray]) -> float:
@@ -32,16 +37,38 @@ def score_tolerance(recent: np.ndarray) -> float:
     return 8.0 + 4.0 * float(jitter)
 
 
-def is_climbing(values: np.ndarray) -> bool:
-    """Whether any row of chains × steps is higher in its second half than its own scatter explains."""
-    earlier, later = np.array_split(values, 2, axis=1)
-    return bool(np.any(later.mean(axis=1) - earlier.mean(axis=1) > 1.0 + 3.0 * later.std(axis=1)))
+def rises_steeply(scores: np.ndarray) -> bool:
+    """Whether a chain's later half lies clear above its earlier one, so that sampling should go on.
+
+    It decides how long a seed's chains are. `is_climbing` is the finer test, and decides only a warning.
+    """
+    earlier, later = np.array_split(scores, 2, axis=1)
+    return bool(np.any(later.mean(axis=1) - earlier.mean(axis=1) > LEAST_RISE + 3.0 * later.std(axis=1)))
+
+
+def is_climbing(scores: np.ndarray) -> bool:
+    """Whether any row of chains × steps has a higher mean in its later half, by Geweke's (1992) test.
+
+    The standard error comes from the later half's scatter about a line, so that a rise does not hide itself,
+    and allows for its autocorrelation.
+    """
+    if scores.shape[1] < LEAST_EXACT_STEPS:
+        return False
+    earlier, later = np.array_split(scores, 2, axis=1)
+    time = np.arange(later.shape[1]) - (later.shape[1] - 1) / 2
+    scatter = later - later.mean(axis=1, keepdims=True) - np.outer(later @ time / (time @ time), time)
+    # Over all chains: one short chain alone may happen to look steady.
+    variance = np.mean(scatter**2) + 1e-12
+    correlation = np.clip(np.mean(scatter[:, 1:] * scatter[:, :-1]) / variance, 0.0, 0.99)
+    error = np.sqrt(2 * variance * (1 + correlation) / (1 - correlation) / later.shape[1])
+    rise = later.mean(axis=1) - earlier.mean(axis=1)
+    return bool(np.any(rise > LEAST_RISE + CLIMB_ERRORS * error)) or rises_steeply(scores)
 
 
 def disagreement_warning(agreement: float, chains: int, pooled: bool) -> str:
     result = "joins the best parts of each" if pooled else "is their vote"
     return (
         f"The {chains} chains disagree: on their own they found different partitions (mean ARI between them "
-        f"{agreement:.2f}). The result {result}. The data allow other groupings, which the confidences may "
-        "not show: rely on the ensembles that recur with another seed."
+        f"{agreement:.2f}). The result {result}. The data allow other groupings: rely only on "
+        "the ensembles whose stability is high."
     )

@@ -13,6 +13,8 @@ QUENCH, ANNEAL, SAMPLE, DONE = "quench", "anneal", "sample", "done"
 QUENCH_BLOCK = 4
 MOST_QUENCH_STEPS = 32
 MOST_CYCLES = 3
+# Fewer exact steps can neither show a trend nor tell a confidence of 1 from one of 0.9.
+LEAST_EXACT_STEPS = 24
 
 
 @dataclass
@@ -28,6 +30,8 @@ class Plan:
     sampling_from: int = 0
     # Between the chains, before they learnt anything from each other.
     search_agreement: float | None = None
+    # How many chains reached the pooled partition's score on their own.
+    chains_at_best: int = 0
     settled: bool = True
     # Time spent between blocks, as [the step that followed, seconds].
     pauses: list[list[float]] = field(default_factory=list)
@@ -54,4 +58,4 @@ def cooling(model: Model) -> list[float]:
 def sampling_steps(model: Model) -> tuple[int, int]:
     """The fewest and the most exact steps of a run that stops by itself."""
     affordable = 2e7 / model.bits.size
-    return int(np.clip(affordable, 24, 64)), int(np.clip(affordable, 96, 512))
+    return int(np.clip(affordable, LEAST_EXACT_STEPS, 64)), int(np.clip(affordable, 96, 512))

@@ -12,7 +12,12 @@ from ensweep.methods.mcmc.kernels.state import Model
 from ensweep.methods.mcmc.snapshots import Snapshots
 from ensweep.methods.split_merge import SplitMergeMethod
 from ensweep.methods.split_merge.consensus import vote
-from ensweep.methods.split_merge.convergence import is_climbing, mean_agreement, score_tolerance
+from ensweep.methods.split_merge.convergence import (
+    is_climbing,
+    mean_agreement,
+    rises_steeply,
+    score_tolerance,
+)
 from ensweep.methods.split_merge.grafting import graft
 from ensweep.methods.split_merge.kernels.neighbours import find_neighbours
 from ensweep.methods.split_merge.phases import (
@@ -50,6 +55,8 @@ class Population:
         self._lanes = [range(lane, settings.chains, threads) for lane in range(min(threads, settings.chains))]
         # The best partition that pooling has made.
         self._best = np.empty(0, np.int64)
+        # Each chain's own partition when they were last pooled, before any had learnt from another.
+        self._searched = np.empty((0, 0), np.int32)
         # A fixed number of steps is at least half sampling.
         self._last_search_step = settings.steps // 2 if settings.steps else 1 << 62
         self._plan.end = min(self._plan.end, self._last_search_step)
@@ -127,7 +134,9 @@ class Population:
             2 * leading.sum() > len(leading) and (plan.best_score or 0.0) < heights.max() + 4 * tolerance
         )
         if confirmed or gain < 1.0 or plan.cycles == MOST_CYCLES or steps_left < len(temperatures):
-            self._adopt_best(heights < (plan.best_score or 0.0) - tolerance)
+            lagging = heights < (plan.best_score or 0.0) - tolerance
+            plan.chains_at_best = int((~lagging).sum())
+            self._adopt_best(lagging)
             self._begin_sampling()
         else:
             plan.cycles, plan.temperatures = plan.cycles + 1, temperatures
@@ -150,6 +159,7 @@ class Population:
             for index in np.argsort(-heights, kind="stable")
         ]
         self._plan.search_agreement = mean_agreement(model, found)
+        self._searched = np.array(found, np.int32)
         best = self._best if len(self._best) else found[0]
         for donor in found:
             best = graft(model, sampler, rng, best, donor)
@@ -171,9 +181,9 @@ class Population:
         plan, taken = self._plan, self._plan.end - self._plan.sampling_from
         # The log joint would not do: it wanders with ω wherever that is uncertain.
         scores = np.array([chain.trace["score"][plan.sampling_from :] for chain in self._chains])
-        plan.settled = taken < 16 or not is_climbing(scores)
+        plan.settled = not is_climbing(scores)
         steps_left = 0 if self._settings.steps else sampling_steps(self._model)[1] - taken
-        if steps_left > 0 and not (plan.settled and self._sampling_agreement() >= SETTLED_AGREEMENT):
+        if steps_left > 0 and (rises_steeply(scores) or self._sampling_agreement() < SETTLED_AGREEMENT):
             plan.next_block(SAMPLE, min(taken, steps_left))
         else:
             plan.phase = DONE
@@ -182,13 +192,14 @@ class Population:
         return mean_agreement(self._model, [vote(draws.labels, draws.labels[-1]) for draws in self._draws])
 
     def to_arrays(self) -> Arrays:
-        arrays = self._plan.to_arrays() | {"best": self._best.copy()}
+        arrays = self._plan.to_arrays() | {"best": self._best.copy(), "searched": self._searched.copy()}
         for index, (chain, draws) in enumerate(zip(self._chains, self._draws, strict=True)):
             arrays |= nest(f"chain{index}", chain.to_arrays()) | nest(f"draws{index}", draws.to_arrays())
         return arrays
 
     def restore(self, arrays: Arrays) -> None:
         self._plan, self._best = Plan.from_arrays(arrays), arrays["best"].copy()
+        self._searched = arrays.get("searched", self._searched).copy()
         for index, (chain, draws) in enumerate(zip(self._chains, self._draws, strict=True)):
             chain.restore(unnest(f"chain{index}", arrays))
             draws.restore(unnest(f"draws{index}", arrays))
@@ -214,6 +225,7 @@ class Population:
             draws=[self._draws[index] for index in started],
             plan=self._plan,
             pooled=self._best,
+            searched=list(self._searched),
             clock=self._clock(),
             seed=self._seed,
         )
