@@ -2,16 +2,15 @@
 
 import difflib
 import json
-import math
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from ensweep.data.simulation.key_checks import check_counts, check_flag, is_number, require
 from ensweep.data.simulation.surrogates import check_alteration
 from ensweep.support.errors import EnsweepError
 
@@ -93,29 +92,27 @@ class FileOptions:
             ("time_unit", (*SECONDS_PER_UNIT, None)),
         ):
             value = getattr(self, key)
-            _require(value in choices, key, value, "one of " + ", ".join(filter(None, choices)))
+            require(value in choices, key, value, "one of " + ", ".join(filter(None, choices)))
         for key, value in self._given("variable", "align", "trials"):
-            _require(isinstance(value, str), key, value, "text")
-        for key, value in self._given("transpose", "header", "row_names", "average"):
-            _require(isinstance(value, bool | np.bool_), key, value, "true or false")
+            require(isinstance(value, str), key, value, "text")
+        for key, _ in self._given("transpose", "header", "row_names", "average"):
+            check_flag(self, key)
         for key, value in self._given("sample_rate", "frame_rate", "bin_width"):
-            _require(_is_number(value) and value > 0, key, value, "a number above 0")
+            require(is_number(value) and value > 0, key, value, "a number above 0")
         for key, value in self._given("smooth"):
-            _require(_is_number(value) and 0 <= value <= 3600, key, value, "from 0 to 3600 seconds")
+            require(is_number(value) and 0 <= value <= 3600, key, value, "from 0 to 3600 seconds")
         for key, value in self._given("start", "stop", "threshold"):
-            _require(_is_number(value), key, value, "a number")
-        for key, value in self._given("min_neur", "min_act"):
-            _check_count(key, value, least=0)
+            require(is_number(value), key, value, "a number")
+        check_counts(self, "seed", *dict(self._given("min_neur", "min_act")), least=0)
         if self.binarize == "quantile" and self.threshold is not None:
-            _require(0 <= self.threshold < 1, "threshold", self.threshold, "a quantile within [0, 1)")
+            require(0 <= self.threshold < 1, "threshold", self.threshold, "a quantile within [0, 1)")
         if self.start is not None and self.stop is not None:
-            _require(self.start < self.stop, "stop", self.stop, f"later than data.start={self.start}")
+            require(self.start < self.stop, "stop", self.stop, f"later than data.start={self.start}")
         if self.sample_rate is not None and self.time_unit is not None:
             raise EnsweepError("data.sample_rate and data.time_unit both give the unit of time: set only one")
         if axes_of(self.axes) and self.transpose is not None:
             raise EnsweepError("data.axes and data.transpose both give the orientation: set only one")
         self._check_alignment()
-        _check_count("seed", self.seed, least=0)
         check_alteration(self)
 
     def _check_alignment(self) -> None:
@@ -126,8 +123,8 @@ class FileOptions:
                 )
             return
         edges = _as_list(self.window)
-        ordered = len(edges) == 2 and all(map(_is_number, edges)) and edges[0] < edges[1]
-        _require(ordered, "window", self.window, "[from,to] in seconds around the event, such as [-3,2]")
+        ordered = len(edges) == 2 and all(map(is_number, edges)) and edges[0] < edges[1]
+        require(ordered, "window", self.window, "[from,to] in seconds around the event, such as [-3,2]")
 
     def _given(self, *keys: str) -> list[tuple[str, Any]]:
         return [(key, getattr(self, key)) for key in keys if getattr(self, key) is not None]
@@ -158,7 +155,7 @@ def axes_of(given: Any) -> tuple[str, ...] | None:
     ]
     axes = tuple(_AXIS_WORDS.get(word.removesuffix("s"), word) for word in words)
     wanted = "trials, neurons and time in the array's order, such as [trials,neurons,time] or [time,neurons]"
-    _require(sorted(axes) in (sorted(AXES), ["neurons", "time"]), "axes", given, wanted)
+    require(sorted(axes) in (sorted(AXES), ["neurons", "time"]), "axes", given, wanted)
     return axes
 
 
@@ -193,26 +190,3 @@ def _as_list(value: Any) -> list[Any]:
     if isinstance(value, np.ndarray):
         return value.ravel().tolist()
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-
-
-def _check_count(key: str, value: Any, least: int) -> None:
-    whole = isinstance(value, Integral) and not isinstance(value, bool)
-    _require(whole and value >= least, key, value, f"a whole number, {least} or more")
-
-
-def _require(holds: bool, key: str, value: Any, wanted: str) -> None:
-    if not holds:
-        raise EnsweepError(f"data.{key} must be {wanted}, not {_shown(value)}")
-
-
-def _shown(value: Any) -> str:
-    """A quoted number would otherwise look like the number that was asked for."""
-    quoted = [each for each in _as_list(value) if isinstance(each, str) and parse_value(each) != each.strip()]
-    shown = " ".join(str(value).split())
-    if not quoted:
-        return shown
-    return f'{"" if isinstance(value, str) else f"{shown} with "}the text "{quoted[0]}": remove the quotes'

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from ensweep import simulate
 from ensweep.data.loading import Loader, load
 from ensweep.data.options import AlmOptions
 from ensweep.data.preprocessing import from_spikes
@@ -234,3 +235,8 @@ def test_alm1_averages_a_unit_over_the_trials_it_was_held(tmp_path):
 def test_keys_that_cannot_apply_are_refused(keys, named):
     with pytest.raises(EnsweepError, match=named):
         load(random_raster(0), **keys)
+
+
+def test_a_quoted_number_is_called_text_in_a_simulation_too():
+    with pytest.raises(EnsweepError, match=r'data.p must be within \[0, 1\], not the text "0.05"'):
+        simulate(p="0.05")

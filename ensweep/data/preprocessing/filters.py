@@ -3,7 +3,8 @@
 import numpy as np
 
 from ensweep.data.options import FileOptions
-from ensweep.data.recording import Recording, count_firing, count_spikes
+from ensweep.data.packing import count_firing, count_spikes
+from ensweep.data.recording import Recording
 from ensweep.data.sources import Remarks, listing
 from ensweep.support.errors import EnsweepError
 

@@ -114,7 +114,7 @@ def _resample(
         events = _imaged_trials(chosen_events(matrix, options, remarks), imaged, options, remarks)
         grid = trial_grid(events.times, n_neurons, width, span, options, remarks)
         # A period taken from timestamps carries their rounding, which must not add a frame.
-        before, after = options.window or ()
+        before, after = map(float, options.window or ())
         grid = replace(grid, n_bins=min(grid.n_bins, max(1, math.ceil((after - before) / width - 1e-6))))
     elif options.bin_width is not None:
         start = seconds[0] if options.start is None else max(options.start, seconds[0] - period)

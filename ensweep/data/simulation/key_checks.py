@@ -1,6 +1,7 @@
-"""Checks on the keys of simulations, worded like those of the other data.* keys."""
+"""Checks on single data.* keys, worded alike for simulations and files."""
 
 import math
+import re
 from numbers import Integral, Real
 from typing import Any
 
@@ -8,10 +9,22 @@ import numpy as np
 
 from ensweep.support.errors import EnsweepError
 
+_LOOKS_LIKE_A_VALUE = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|true|false", re.IGNORECASE)
+
 
 def require(holds: bool, key: str, value: Any, wanted: str) -> None:
     if not holds:
-        raise EnsweepError(f"data.{key} must be {wanted}, not {' '.join(str(value).split())}")
+        raise EnsweepError(f"data.{key} must be {wanted}, not {_shown(value)}")
+
+
+def _shown(value: Any) -> str:
+    """A quoted number would otherwise look like the number that was asked for."""
+    shown = " ".join(str(value).split())
+    for each in value if isinstance(value, list | tuple) else [value]:
+        text = each.strip("'\" ") if isinstance(each, str) else ""
+        if _LOOKS_LIKE_A_VALUE.fullmatch(text):
+            return f'{"" if each is value else f"{shown} with "}the text "{text}": remove the quotes'
+    return shown
 
 
 def is_number(value: Any) -> bool:
