@@ -1,10 +1,12 @@
 """The page of one fit, with a paragraph for the methods section of a paper."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ensweep.analysis.relation import Relation
 from ensweep.api.summary import ensemble_rows, outcome, remarks
 from ensweep.methods.registry import shipped_methods
 from ensweep.report import fit_page
@@ -16,7 +18,6 @@ from ensweep.support.files import write_whole
 from ensweep.support.text import counted, shown
 
 if TYPE_CHECKING:
-    from ensweep.api.answers import Relations
     from ensweep.api.result import Result
 
 _VALUES = {"binary": "a binary raster", "counts": "spike counts", "traces": "continuous traces"}
@@ -30,11 +31,10 @@ _WESTFALL = "Westfall PH, Young SS (1993). Resampling-Based Multiple Testing. Wi
 
 
 def write_report(
-    path: Path, result: "Result", relations: "Relations | None", raster: bytes | None = None
+    path: Path, result: "Result", relations: Mapping[str, Relation], raster: bytes | None = None
 ) -> None:
     """`raster` is the sorted raster as PNG, where that has been drawn already."""
     recording = result.recording
-    by_variable = {} if relations is None else relations.by_variable
     heading, *rows = ensemble_rows(result)
     counts = np.bincount(result.member_table["row"])
     facts = {
@@ -44,7 +44,7 @@ def write_report(
         "in more than one": np.count_nonzero(counts > 1),
         "silent": np.count_nonzero(result.labels < 0),
     }
-    paragraph, references = methods_paragraph(result, list(by_variable))
+    paragraph, references = methods_paragraph(result, list(relations))
     page = fill(
         "fit.html",
         outcome=outcome(result).capitalize(),
@@ -56,8 +56,8 @@ def write_report(
         heading=heading,
         rows=rows,
         raster=raster or render(sorted_raster(recording, result), "png"),
-        cards=fit_page.cards(recording, result, by_variable),
-        variables=list(by_variable),
+        cards=fit_page.cards(recording, result, relations),
+        variables=list(relations),
         all_neurons=None if recording.positions is None else dots(flattened(recording.positions)),
         chance=fit_page.chance_chart(result),
         paragraph=paragraph,

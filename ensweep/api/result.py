@@ -225,8 +225,8 @@ class Result(Inference):
         """Write one self-contained page, with each ensemble's tuning if given what `relate` returned."""
         from ensweep.api.reporting import write_report
 
-        target = Path(path).expanduser()
-        write_report(target, self, self._checked(relations))
+        target, relations = Path(path).expanduser(), self._checked(relations)
+        write_report(target, self, {} if relations is None else relations.by_variable)
         return target
 
     def save(self, path: PathLike, relations: "Relations | None" = None) -> Path:

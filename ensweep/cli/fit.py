@@ -1,9 +1,12 @@
 """`ensweep fit FILE`: the ensembles of one recording, as a page, tables and pictures."""
 
 import argparse
+import atexit
 import difflib
+import gc
 import os
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +19,7 @@ from ensweep.api.summary import summary_lines
 from ensweep.cli import outputs, relate
 from ensweep.cli.keys import file_options, split_keys
 from ensweep.cli.parser import Parser
+from ensweep.cli.pictures import Pictures, painter
 from ensweep.data.loading import Loader
 from ensweep.data.options import DATA_KEYS, parse_value
 from ensweep.support.checks import require_choice
@@ -60,7 +64,7 @@ keys (a group's name may be left out, as in bin_width=0.02):
 Ctrl-C stops the fit and writes what there is."""
 
 
-def main(argv: list[str]) -> int:
+def main(argv: list[str], owns_process: bool = False) -> int:
     parser = Parser(
         prog="ensweep fit",
         description="Find the ensembles of one recording.",
@@ -70,23 +74,32 @@ def main(argv: list[str]) -> int:
     parser.add_argument("path", help="a file, a folder or a quoted glob")
     parser.add_argument("keys", nargs="*", metavar="KEY=VALUE", default=[])
     arguments = parser.parse_args(argv)
-    typed = split_keys(arguments.keys)
+    if owns_process:
+        # Numba and Matplotlib make a million objects that stay. Looking through them for garbage, above all
+        # at exit, takes a fifth of the time of a small fit.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
+    with painter(may_fork=owns_process) as paint:
+        return _fit(arguments.path, split_keys(arguments.keys), paint)
+
+
+def _fit(path: str, typed: dict[str, str], paint: Callable[[Pictures], None]) -> int:
     keys = {_full_key(key, ":" in typed.get("sampler", "")): text for key, text in typed.items()}
     out, name = Path(keys.pop("out", "") or DEFAULT_OUT).expanduser(), keys.pop("name", "")
     formats, specs = _listed(keys.pop("export", "")), _listed(keys.pop("relate", ""))
     relating = {key.removeprefix("relate."): text for key, text in _pop_group(keys, "relate").items()}
-    options = file_options(arguments.path, _pop_group(keys, "data"))
+    options = file_options(path, _pop_group(keys, "data"))
     request = FitRequest.of(**{key.rpartition(".")[2]: _value(key, text) for key, text in keys.items()})
     _check_exports(formats, request)
 
     recording = Loader().recording(options)
     say(recording.description)
     request.settings.check(recording.n_neurons)
-    question = relate.prepared(specs, relating, recording, arguments.path) if specs or relating else None
+    question = relate.prepared(specs, relating, recording, path) if specs or relating else None
     # A fit of other data or with other keys gets another folder, so that none is overwritten by chance.
     values = [recording.values_hash()] if request.settings.reads_values else []
     identity = digest(recording.content_hash(), *values, request.config())[:6]
-    folder = out / folder_name(name or f"fit-{Path(arguments.path).resolve().stem[:40]}-{identity}")
+    folder = out / folder_name(name or f"fit-{Path(path).resolve().stem[:40]}-{identity}")
     outputs.prepare(folder)
 
     result = run_fit(recording, request, progress=True)
@@ -98,8 +111,10 @@ def main(argv: list[str]) -> int:
         relations = question(result)
         say("", *relations.summary().splitlines())
         written += outputs.write_tables(folder, relations.tables())
-    written += _write_exports(folder, result, relations, formats, Path(arguments.path).expanduser())
-    outputs.announce(folder, written + outputs.write_pictures(folder, result, relations))
+    written += _write_exports(folder, result, relations, formats, Path(path).expanduser())
+    pictures = Pictures(folder, result, {} if relations is None else relations.by_variable)
+    paint(pictures)
+    outputs.announce(folder, written + pictures.files())
     return 130 if result.interrupted else 0
 
 

@@ -28,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.simplefilter("default", EnsweepWarning)
         warnings.showwarning = lambda message, *_, **__: _complain(f"Warning: {message}")
         try:
-            return _dispatch(arguments)
+            return _dispatch(arguments, owns_process=argv is None)
         except EnsweepError as error:
             _complain(f"Error: {error}")
             return BAD_INPUT
@@ -41,11 +41,13 @@ def main(argv: Sequence[str] | None = None) -> int:
             return 141
 
 
-def _dispatch(arguments: list[str]) -> int:
+def _dispatch(arguments: list[str], owns_process: bool) -> int:
     first = arguments[0] if arguments else "--help"
     if first == "--version":
         print(f"ensweep {__version__}")
         return 0
+    if first == "fit":
+        return int(importlib.import_module("ensweep.cli.fit").main(arguments[1:], owns_process))
     if first in MODULES:
         return int(importlib.import_module(f"ensweep.cli.{MODULES[first]}").main(arguments[1:]))
     if not first.startswith(("-", "~")) and "=" not in first:

@@ -1,20 +1,12 @@
-"""The files that the commands on one recording write. Each function returns the names to tell the user."""
+"""The folder and the tables that the commands on one recording write."""
 
 import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ensweep.api import exports
 from ensweep.api.result import Result
 from ensweep.support.console import say
-from ensweep.support.files import write_whole, writing
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from ensweep.api.answers import Relations
-
-REPORT_FILE = "report.html"
+from ensweep.support.files import writing
 
 
 def prepare(folder: Path) -> None:
@@ -52,36 +44,3 @@ def write_result(folder: Path, result: Result) -> list[str]:
         "activity": exports.activity_columns(recording, result.activity[: result.ensembles_found]),
     }
     return [exports.RESULT_FILE, *write_tables(folder, tables)]
-
-
-def write_figure(folder: Path, name: str, figure: "Figure") -> bytes:
-    """As PNG and as PDF. Returns the PNG."""
-    from ensweep.report.style import render_all
-
-    contents = render_all(figure)
-    for suffix, content in contents.items():
-        write_whole(folder / f"{name}.{suffix}", content)
-    return contents["png"]
-
-
-def write_pictures(folder: Path, result: Result, relations: "Relations | None") -> list[str]:
-    from ensweep.api.reporting import write_report
-    from ensweep.report import answer_figures
-    from ensweep.report import recording_figures as draw
-
-    recording, count = result.recording, result.ensembles_found
-    figures = {
-        "raster": draw.sorted_raster(recording, result),
-        "activity": draw.activity_figure(recording, result),
-    }
-    if recording.rates is not None:
-        figures["threshold"] = draw.threshold_figure(recording)
-        if count:
-            figures["rates"] = draw.ensemble_rates_figure(recording, result)
-    if count and recording.positions is not None:
-        figures["map"] = answer_figures.map_figure(recording, result.members)
-    if count and relations is not None:
-        figures["tuning"] = answer_figures.tuning_figure(relations.by_variable)
-    pictures = {name: write_figure(folder, name, figure) for name, figure in figures.items()}
-    write_report(folder / REPORT_FILE, result, relations, pictures["raster"])
-    return [*(f"{name}.png" for name in figures), REPORT_FILE]

@@ -6,6 +6,7 @@ from ensweep.api.result import load_result
 from ensweep.cli import outputs
 from ensweep.cli.keys import file_options, split_keys
 from ensweep.cli.parser import Parser
+from ensweep.cli.pictures import write_figure
 from ensweep.data.loading import Loader
 from ensweep.data.options import parse_value
 from ensweep.support.console import say
@@ -33,7 +34,7 @@ def main(argv: list[str]) -> int:
     identity = digest(other.content_hash(), other.values_hash(), seed)[:6]
     name = folder_name(f"project-{Path(arguments.path).resolve().stem[:40]}-{identity}")
     folder = projection.save(out or outputs.folder_of(arguments.fit) / name)
-    outputs.write_figure(folder, "projection", projection.plot())
+    write_figure(folder, "projection", projection.plot())
     outputs.announce(
         folder, ["projection.csv", "projected_events.csv", "projected_activity.csv", "projection.png"]
     )

@@ -10,6 +10,7 @@ from ensweep.api.result import Result, load_result
 from ensweep.cli import outputs
 from ensweep.cli.keys import split_keys
 from ensweep.cli.parser import Parser
+from ensweep.cli.pictures import Pictures
 from ensweep.data.options import parse_value
 from ensweep.data.recording import Recording
 from ensweep.support.checks import require_choice
@@ -49,7 +50,9 @@ def main(argv: list[str]) -> int:
     relations = question(result)
     say(*relations.summary().splitlines())
     written = outputs.write_tables(folder, relations.tables())
-    outputs.announce(folder, written + outputs.write_pictures(folder, result, relations))
+    pictures = Pictures(folder, result, relations.by_variable)
+    pictures.write()
+    outputs.announce(folder, written + pictures.files())
     return 0
 
 
