@@ -27,7 +27,9 @@ TRIMMED = 0.2
 # groups would be the ensemble itself.
 MOST_BANDS, ENSEMBLES_A_BAND = 8, 2.5
 # Rates saturate, so a strong gain correlates the busiest neurons up to a third more than their couplings say.
-GAIN_MISFIT = 0.5
+# Random groups share that misfit if they are like the ensemble. So the margin, a share of the gain's
+# correlation, grows as the members' mean rank lies more standard deviations from those groups'.
+RANK_DEVIATIONS, GAIN_MARGINS = (1.5, 4.0), (0.05, 0.5)
 N_FREQUENCY_BANDS = 48
 
 
@@ -87,17 +89,18 @@ def recurrence(recording: Recording, members: list[np.ndarray], rng: np.random.G
     held = np.unique(np.concatenate([controls, *samples]))
     rates, z = count_spikes(recording.bits)[held], _held_z_scores(recording, held)
     widths = [width for width in POOLINGS if width == 1 or z.shape[1] // width >= FEWEST_BINS]
-    sums = np.empty((len(widths), len(tested), 3, 1 + N_GROUPS))
+    sums = np.empty((len(widths), len(tested), 4, 1 + N_GROUPS))
     for scale, width in enumerate(widths):
         pairs = _Pairs(_pooled(z, width), np.searchsorted(held, controls))
         for index, (k, rows) in enumerate(zip(tested, samples, strict=True)):
             sums[scale, index] = _group_means(pairs, np.searchsorted(held, rows), outsiders[k], rates, rng)
-    correlation, excess, variance = np.moveaxis(sums, 2, 0)
+    correlation, excess, variance, rank = np.moveaxis(sums, 2, 0)
     n_pairs = np.array([len(rows) * (len(rows) - 1) / 2 for rows in samples])
     errors = np.sqrt(np.maximum(variance, 1e-20) / n_pairs[:, None])
     found.coactivity[tested] = correlation[0, :, 0]
     found.chance_coactivity[tested] = correlation[0, :, 1:].mean(axis=1)
-    beyond_misfit = excess - GAIN_MISFIT * np.maximum(correlation - excess, 0)
+    unlikeness = np.abs(rank - rank.mean(axis=2, keepdims=True)) / (rank.std(axis=2, keepdims=True) + 1e-9)
+    beyond_misfit = excess - np.interp(unlikeness, RANK_DEVIATIONS, GAIN_MARGINS) * np.maximum(correlation - excess, 0)
     found.p_value[tested] = np.maximum(family_p_values(excess / errors), _above_zero(beyond_misfit / errors))
     return found
 
@@ -112,14 +115,15 @@ def _above_zero(scores: np.ndarray) -> np.ndarray:
 def _group_means(
     pairs: _Pairs, rows: np.ndarray, outside: np.ndarray, rates: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """The means of `_Pairs.tables` over the pairs of the ensemble, and then of each random group."""
+    """The means of `_Pairs.tables` over the pairs and the mean rank: of the ensemble, then of each group."""
     # Trimming does not remove an ensemble that is a large part of the population.
     coupling = pairs.coupling if outside.mean() > 1 - TRIMMED else pairs.coupling_to(outside)
     likeness = np.argsort(np.argsort(rates, kind="stable")) + np.argsort(np.argsort(coupling))
     groups = _like_groups(likeness[rows], likeness[pairs.controls], rng)
     chance = [((groups @ table) * groups).sum(axis=1) for table in pairs.tables(pairs.controls, coupling)]
     observed = pairs.tables(rows, coupling).sum(axis=(1, 2))
-    return np.column_stack([observed, chance]) / (len(rows) * (len(rows) - 1))
+    ranks = np.append(likeness[rows].mean(), groups @ likeness[pairs.controls] / len(rows))
+    return np.vstack([np.column_stack([observed, chance]) / (len(rows) * (len(rows) - 1)), ranks])
 
 
 def _like_groups(members: np.ndarray, controls: np.ndarray, rng: np.random.Generator) -> np.ndarray:
