@@ -1,4 +1,4 @@
-"""How often `relate`, `project` and `compare` call chance significant, and how often `project` finds a return.
+"""How often `relate`, `project` and `compare` take chance for a finding, and `project` finds a return.
 
     python benchmarks/false_answers.py [RUNS]
 
@@ -15,6 +15,8 @@ from scipy.ndimage import gaussian_filter1d
 import ensweep
 from ensweep.methods.from_members import inference_from_members
 
+# The margins of the tests were chosen on lower seeds.
+FIRST_SEED = 100
 SIZE = {"data": "lifelike", "n_neurons": 200, "n_frames": 3000}
 NULLS: dict[str, dict[str, object]] = {
     "gain": {"gain": 0.8},
@@ -40,8 +42,15 @@ def relate_rows(runs: int, rng: np.random.Generator) -> Iterator[list[object]]:
         "periodic events": lambda: frames[rng.integers(30) :: rng.integers(30, 200)],
     }
     false = dict.fromkeys(variables, 0)
-    for seed in range(runs):
-        keys = {"n_ensembles": 5, "ensemble_size": 10, "duration": 5.0, "p": 0.01, "gain": 0.6, "gain_width": 100}
+    for seed in range(FIRST_SEED, FIRST_SEED + runs):
+        keys = {
+            "n_ensembles": 5,
+            "ensemble_size": 10,
+            "duration": 5.0,
+            "p": 0.01,
+            "gain": 0.6,
+            "gain_width": 100,
+        }
         recording = ensweep.simulate(60, 2000, data="lifelike", drift=1.0, seed=seed, **keys)
         result = result_with(recording, recording.members)
         for name, draw in variables.items():
@@ -52,13 +61,13 @@ def relate_rows(runs: int, rng: np.random.Generator) -> Iterator[list[object]]:
 
 def project_row(name: str, runs: int, rng: np.random.Generator) -> list[object]:
     false, found = np.zeros(2, int), 0
-    for seed in range(runs):
+    for seed in range(FIRST_SEED, FIRST_SEED + runs):
         null = ensweep.simulate(n_ensembles=0, seed=seed, **SIZE, **NULLS[name])
         busiest = np.argsort(-null.raster.mean(axis=1))
         for index, order in enumerate((rng.permutation(200), busiest)):
             table = result_with(null, np.split(order[:100], 5)).project(null, seed=seed).table
             false[index] += (table["p_value"] <= 0.05).any()
-    for seed in range(runs // 5):
+    for seed in range(FIRST_SEED, FIRST_SEED + runs // 5):
         rare = ensweep.simulate(n_ensembles=5, ensemble_size=20, p=0.005, seed=seed, **SIZE, **NULLS[name])
         found += (result_with(rare, rare.members).project(rare, seed=seed).table["p_value"] <= 0.05).sum()
     return [name, *(f"{count} of {runs}" for count in false), f"{found} of {runs // 5 * 5}"]

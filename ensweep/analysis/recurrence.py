@@ -28,7 +28,7 @@ TRIMMED = 0.2
 MOST_BANDS, ENSEMBLES_A_BAND = 8, 2.5
 # Rates saturate, so a strong gain correlates the busiest neurons up to a third more than their couplings say.
 # Random groups share that misfit if they are like the ensemble. So the margin, a share of the gain's
-# correlation, grows as the members' mean rank lies more standard deviations from those groups'.
+# correlation, grows as the members' ranks, in mean or spread, lie more standard deviations from theirs.
 RANK_DEVIATIONS, GAIN_MARGINS = (1.5, 4.0), (0.05, 0.5)
 N_FREQUENCY_BANDS = 48
 
@@ -89,18 +89,26 @@ def recurrence(recording: Recording, members: list[np.ndarray], rng: np.random.G
     held = np.unique(np.concatenate([controls, *samples]))
     rates, z = count_spikes(recording.bits)[held], _held_z_scores(recording, held)
     widths = [width for width in POOLINGS if width == 1 or z.shape[1] // width >= FEWEST_BINS]
-    sums = np.empty((len(widths), len(tested), 4, 1 + N_GROUPS))
+    sums = np.empty((len(widths), len(tested), 7, 1 + N_GROUPS))
     for scale, width in enumerate(widths):
         pairs = _Pairs(_pooled(z, width), np.searchsorted(held, controls))
         for index, (k, rows) in enumerate(zip(tested, samples, strict=True)):
             sums[scale, index] = _group_means(pairs, np.searchsorted(held, rows), outsiders[k], rates, rng)
-    correlation, excess, variance, rank = np.moveaxis(sums, 2, 0)
+    correlation, excess, variance, *ranks = np.moveaxis(sums, 2, 0)
     n_pairs = np.array([len(rows) * (len(rows) - 1) / 2 for rows in samples])
     errors = np.sqrt(np.maximum(variance, 1e-20) / n_pairs[:, None])
     found.coactivity[tested] = correlation[0, :, 0]
-    found.chance_coactivity[tested] = correlation[0, :, 1:].mean(axis=1)
-    unlikeness = np.abs(rank - rank.mean(axis=2, keepdims=True)) / (rank.std(axis=2, keepdims=True) + 1e-9)
-    beyond_misfit = excess - np.interp(unlikeness, RANK_DEVIATIONS, GAIN_MARGINS) * np.maximum(correlation - excess, 0)
+    found.chance_coactivity[tested] = correlation[0, :, 0] - excess[0, :, 0] + excess[0, :, 1:].mean(axis=1)
+    unlikeness = np.max(
+        [
+            np.abs(each - each.mean(axis=2)[..., None]) / (each.std(axis=2)[..., None] + 1e-9)
+            for each in ranks
+        ],
+        axis=0,
+    )
+    beyond_misfit = excess - np.interp(unlikeness, RANK_DEVIATIONS, GAIN_MARGINS) * np.maximum(
+        correlation - excess, 0
+    )
     found.p_value[tested] = np.maximum(family_p_values(excess / errors), _above_zero(beyond_misfit / errors))
     return found
 
@@ -115,15 +123,22 @@ def _above_zero(scores: np.ndarray) -> np.ndarray:
 def _group_means(
     pairs: _Pairs, rows: np.ndarray, outside: np.ndarray, rates: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """The means of `_Pairs.tables` over the pairs and the mean rank: of the ensemble, then of each group."""
+    """The means of `_Pairs.tables` over pairs, and the mean and spread of the ranks by rate and coupling.
+
+    The first column is the ensemble's, and the others are the random groups'.
+    """
     # Trimming does not remove an ensemble that is a large part of the population.
     coupling = pairs.coupling if outside.mean() > 1 - TRIMMED else pairs.coupling_to(outside)
-    likeness = np.argsort(np.argsort(rates, kind="stable")) + np.argsort(np.argsort(coupling))
+    by_rate, by_coupling = (np.argsort(np.argsort(each, kind="stable")) for each in (rates, coupling))
+    likeness = by_rate + by_coupling
     groups = _like_groups(likeness[rows], likeness[pairs.controls], rng)
     chance = [((groups @ table) * groups).sum(axis=1) for table in pairs.tables(pairs.controls, coupling)]
     observed = pairs.tables(rows, coupling).sum(axis=(1, 2))
-    ranks = np.append(likeness[rows].mean(), groups @ likeness[pairs.controls] / len(rows))
-    return np.vstack([np.column_stack([observed, chance]) / (len(rows) * (len(rows) - 1)), ranks])
+    everyone = np.vstack([rows, pairs.controls[np.nonzero(groups)[1]].reshape(N_GROUPS, len(rows))])
+    ranks = [
+        moment(each[everyone], axis=1) for each in (by_rate, by_coupling) for moment in (np.mean, np.std)
+    ]
+    return np.vstack([np.column_stack([observed, chance]) / (len(rows) * (len(rows) - 1)), *ranks])
 
 
 def _like_groups(members: np.ndarray, controls: np.ndarray, rng: np.random.Generator) -> np.ndarray:

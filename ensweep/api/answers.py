@@ -189,7 +189,15 @@ class Projection:
             ]
             for k, row in enumerate(table.to_dict("records"))
         ]
-        heading = ["ensemble", "members", "events", self.rate_unit, "coactivity", "by chance", "p-value"]
+        heading = [
+            "ensemble",
+            "members",
+            "events",
+            f"events {self.rate_unit}",
+            "coactivity",
+            "by chance",
+            "p-value",
+        ]
         back = np.flatnonzero(table["p_value"] <= LEVEL)
         named = f": {listing(back, 100)}" if len(back) else ""
         outcome = f"Firing together beyond chance in {len(back)} of {counted(len(table), 'ensemble')}{named}."

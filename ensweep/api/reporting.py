@@ -50,7 +50,7 @@ def write_report(
         outcome=outcome(result).capitalize(),
         sampler=result.sampler,
         facts={label: f"{count:,}" for label, count in facts.items() if count},
-        warnings=[*result.warnings, *getattr(recording, "doubts", ())],
+        warnings=[*result.warnings, *recording.doubts],
         reading=recording.description.split("; "),
         remarks=remarks(result),
         heading=heading,

@@ -188,7 +188,8 @@ class Result(Inference):
         Projection
             - `table`: a row an ensemble: `size`, the members `found`, the number of `events`, their `rate`
               (in `rate_unit`), their `threshold`, `coactivity` (the members' mean correlation),
-              `chance_coactivity` (that of the random groups) and `p_value`, corrected over the ensembles.
+              `chance_coactivity` (what a gain and random groups give) and `p_value`, corrected over
+              the ensembles.
             - `activity`: ensembles × frames, the members' mean z-score.
             - `events`: a row an event, where that passes the level which members shifted apart in time pass
               in 1 of 1000 frames. A gain makes events too: only `p_value` allows for it.

@@ -1,9 +1,7 @@
 """`ensweep fit FILE`: the ensembles of one recording, as a page, tables and pictures."""
 
 import argparse
-import atexit
 import difflib
-import gc
 import os
 import warnings
 from collections.abc import Callable
@@ -22,6 +20,7 @@ from ensweep.cli.parser import Parser
 from ensweep.cli.pictures import Pictures, painter
 from ensweep.data.loading import Loader
 from ensweep.data.options import DATA_KEYS, parse_value
+from ensweep.methods.user.failures import own_traceback
 from ensweep.support.checks import require_choice
 from ensweep.support.console import say
 from ensweep.support.errors import EnsweepError, EnsweepWarning
@@ -74,11 +73,6 @@ def main(argv: list[str], owns_process: bool = False) -> int:
     parser.add_argument("path", help="a file, a folder or a quoted glob")
     parser.add_argument("keys", nargs="*", metavar="KEY=VALUE", default=[])
     arguments = parser.parse_args(argv)
-    if owns_process:
-        # Numba and Matplotlib make a million objects that stay. Looking through them for garbage, above all
-        # at exit, takes a fifth of the time of a small fit.
-        gc.set_threshold(100_000)
-        atexit.register(gc.freeze)
     with painter(may_fork=owns_process) as paint:
         return _fit(arguments.path, split_keys(arguments.keys), paint)
 
@@ -88,6 +82,8 @@ def _fit(path: str, typed: dict[str, str], paint: Callable[[Pictures], None]) ->
     out, name = Path(keys.pop("out", "") or DEFAULT_OUT).expanduser(), keys.pop("name", "")
     formats, specs = _listed(keys.pop("export", "")), _listed(keys.pop("relate", ""))
     relating = {key.removeprefix("relate."): text for key, text in _pop_group(keys, "relate").items()}
+    if "seed" in keys and keys.keys() & {"data.surrogate", "data.plant"}:
+        keys.setdefault("data.seed", keys["seed"])
     options = file_options(path, _pop_group(keys, "data"))
     request = FitRequest.of(**{key.rpartition(".")[2]: _value(key, text) for key, text in keys.items()})
     _check_exports(formats, request)
@@ -102,7 +98,13 @@ def _fit(path: str, typed: dict[str, str], paint: Callable[[Pictures], None]) ->
     folder = out / folder_name(name or f"fit-{Path(path).resolve().stem[:40]}-{identity}")
     outputs.prepare(folder)
 
-    result = run_fit(recording, request, progress=True)
+    try:
+        result = run_fit(recording, request, progress=True)
+    except Exception as error:
+        if isinstance(error, EnsweepError) or not (own := own_traceback(error)):
+            raise
+        say(*own.splitlines(), problem=True)
+        return 1
     say(*summary_lines(result))
     for warning in result.warnings:
         warnings.warn(warning, EnsweepWarning, stacklevel=1)

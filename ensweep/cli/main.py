@@ -1,6 +1,8 @@
 """The `ensweep` command. Each subcommand is a module, imported only when it is run."""
 
+import atexit
 import difflib
+import gc
 import importlib
 import io
 import os
@@ -19,6 +21,11 @@ BAD_INPUT = 2
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
+    if argv is None:
+        # The libraries make very many objects that stay. Looking through them for garbage, above all at
+        # exit, takes a fifth of a short command's time.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -1,0 +1,135 @@
+import dataclasses
+import importlib.util
+
+import numpy as np
+import pytest
+from scipy.io import loadmat
+
+import ensweep
+from ensweep.cli.main import main
+from tests.api.given import result_with
+from tests.report.made_up import Page
+
+HOSTILE = "<script>alert(1)</script> $\\frac{$ é"
+
+
+@pytest.fixture(scope="module")
+def result():
+    recording = dataclasses.replace(
+        ensweep.simulate(20, 300, 2),
+        neuron_ids=np.array([HOSTILE, *(f"n{row}" for row in range(1, 20))]),
+        positions=np.random.default_rng(0).random((20, 2)),
+        frame_times=np.arange(300) / 10,
+        doubts=("The unit was guessed.",),
+    )
+    return result_with(
+        recording,
+        [range(6), range(5, 9)],
+        probability=[np.ones(6), np.full(4, 0.7)],
+        columns={"p_value": [0.0104, 0.03], "stability": [1.0, 0.5]},
+        chance={"null": np.arange(9.0), "observed": [40.0, 9.0]},
+        notes=("Frames were pooled by 2.",),
+        warnings=(f"Mind {HOSTILE}",),
+    )
+
+
+@pytest.fixture(scope="module")
+def relations(result):
+    return result.relate({HOSTILE: np.where(result.activity[0], "$x^$", "=off"), "cue": [3.0, 11.0, 20.0]})
+
+
+def test_tables_show_overlaps_and_only_what_the_method_has(result):
+    assert result.ensembles.columns.tolist() == ["background", "size", "p_value", "stability"]
+    assert len(result.memberships) == 20
+    shared = result.overlaps.query("n_ensembles == 2")
+    assert shared[["ensemble", "neuron", "probability"]].to_numpy().tolist() == [[0, "n5", 1], [1, "n5", 0.7]]
+    said = " ".join(result.summary().split())
+    assert "2 ensembles of 9 neurons (1 shared)" in said
+    assert "pooled by 2. ensemble neurons p-value stability confidence 0 6 0.011 1.00 1.00" in said
+
+
+def test_the_page_is_self_contained_with_warnings_first_and_names_as_text(result, relations, tmp_path):
+    page = Page(result.report(tmp_path / "report.html", relations))
+    assert page.values("section", "id") == [
+        "warnings",
+        "read",
+        "ensembles",
+        "raster",
+        "cards",
+        "chance",
+        "methods",
+    ]
+    for words in (f"Mind {HOSTILE}", "The unit was guessed.", f"Follows {HOSTILE} = $x^$", "9 surrogates"):
+        assert words in page.text
+    assert f"ensweep {ensweep.__version__} (Python" in page.text
+    assert not {"script", "link"} & {tag for tag, _ in page.tags}
+    assert all(source.startswith("data:") for source in page.values("img", "src"))
+    targets = {f"#{found['id']}" for _, found in page.tags if "id" in found}
+    assert set(page.values("a", "href") + page.values("use", "href")) <= targets
+    assert page.values("svg", "class").count("map") == 2
+
+
+def test_figures_show_names_as_text_and_members_where_they_lie(result, relations, tmp_path):
+    axes = relations.figure(tmp_path / "tuning.png").axes[0]
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["$x^$", "=off"]
+    drawn = result.plot_map(tmp_path / "map.png").axes[0].lines[3].get_xydata()
+    for axis in (0, 1):
+        assert np.corrcoef(drawn[:, axis], result.recording.positions[5:9, axis])[0, 1] == pytest.approx(1)
+
+
+def test_cannot_tell_is_not_shown_as_no_ensemble(tmp_path):
+    recording = ensweep.simulate(20, 50, 2)
+    assert "no ensemble" in repr(result_with(recording, []))
+    unsure = result_with(recording, [], warnings=("Cannot tell: there are too few frames.",))
+    assert "no ensemble" not in unsure.summary().lower()
+    text = Page(unsure.report(tmp_path / "report.html")).text
+    assert "Cannot tell whether there are ensembles" in text
+    assert "No ensemble" not in text
+
+
+def test_a_hundred_ensembles_each_get_a_card_on_a_small_page(tmp_path):
+    path = result_with(ensweep.simulate(400, 500, 100)).report(tmp_path / "report.html")
+    assert Page(path).values("article", "id") == [f"ensemble-{k}" for k in range(100)]
+    assert path.stat().st_size < 2_000_000
+
+
+def test_the_mat_export_has_all_of_it(result, relations, tmp_path):
+    mat = loadmat(result.save(tmp_path / "fit.mat", relations), simplify_cells=True)
+    assert [rows.tolist() for rows in mat["members"]] == [[1, 2, 3, 4, 5, 6], [6, 7, 8, 9]]
+    assert mat["ensembles"]["p_value"][:2].tolist() == [0.0104, 0.03]
+    assert mat["overlaps"]["neuron"][0] == mat["relations"]["variable"][0] == HOSTILE
+    assert np.array_equal(mat["tuning"]["activity"], relations.tuning["activity"])
+    assert np.array_equal(mat["positions"], result.recording.positions)
+    assert (mat["notes"], mat["chance"]["observed"].tolist()) == (result.notes[0], [40, 9])
+
+
+def test_the_nwb_export_is_valid_and_replaces_no_other_file(result, relations, tmp_path):
+    import pynwb
+
+    path = result.save(tmp_path / "fit.nwb", relations)
+    assert pynwb.validate(path=str(path)) == []
+    with pynwb.NWBHDF5IO(path) as io:
+        module = io.read().processing["ensembles"]
+        assert module["overlaps"]["neuron"][:].tolist() == result.overlaps["neuron"].tolist()
+        assert module["relations"]["p_value"][:].tolist() == relations["p_value"].tolist()
+        assert np.array_equal(module["activity"].data[:].T, result.activity[:2])
+        assert np.array_equal(module["activity"].timestamps[:], result.recording.frame_times)
+    result_with(result.recording, []).save(path)
+    (tmp_path / "session.nwb").write_text("a day's work")
+    with pytest.raises(ensweep.EnsweepError, match="did not write it"):
+        result.save(tmp_path / "session.nwb")
+
+
+def test_without_pynwb_the_command_stops_before_it_reads(monkeypatch, capsys):
+    find = importlib.util.find_spec
+    monkeypatch.setattr(
+        importlib.util, "find_spec", lambda name, *more: None if name == "pynwb" else find(name, *more)
+    )
+    assert main(["fit", "absent.mat", "export=nwb"]) == 2
+    assert "pip install pynwb" in capsys.readouterr().err
+
+
+def test_the_bine_export_marks_the_search(result, tmp_path):
+    snapshots = {"snapshots": np.tile(result.labels, (3, 1)), "snapshot_steps": np.array([1, 5, 9])}
+    dataclasses.replace(result, search_steps=5, **snapshots).export_bine(tmp_path)
+    assert np.loadtxt(tmp_path / "is_search.dat").tolist() == [1, 1, 0]
