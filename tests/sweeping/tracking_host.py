@@ -21,7 +21,6 @@ os.environ |= {
 
 import uvicorn  # noqa: E402
 from mlflow.server.fastapi_app import app  # noqa: E402
-from starlette.responses import Response  # noqa: E402
 
 requests = itertools.count(1)
 
@@ -31,7 +30,8 @@ async def limited(scope, receive, send):
     if scope["type"] == "http" and limit.exists() and next(requests) % int(limit.read_text()) == 0:
         with Path("refused").open("a") as refused:
             refused.write(scope["path"] + "\n")
-        return await Response(status_code=429)(scope, receive, send)
+        await send({"type": "http.response.start", "status": 429})
+        return await send({"type": "http.response.body"})
     return await app(scope, receive, send)
 
 
