@@ -3,6 +3,13 @@ BIN := .venv/bin
 PIP := $(BIN)/pip --disable-pip-version-check
 PACKAGES := --quiet -c constraints.txt -e '.[dev,benchmarks,postgres]'
 
+# Where it can be had, a process namespace: a test that kills can then reach only the tests' own processes,
+# and none of them outlives the run. The shell is its process 1, which buries orphans.
+NAMESPACE := --pid --fork --mount-proc --kill-child
+CONTAINED = $(shell for user in '' --map-current-user; do \
+	unshare $$user $(NAMESPACE) true 2>/dev/null && echo unshare $$user $(NAMESPACE) && break; done) \
+	sh -c '"$$@"; exit $$?' -
+
 # Each of the tests' many processes would otherwise compile Ray and MLflow again.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -14,7 +21,7 @@ demo: install
 	@echo "Open ensweep-out/demo/report.html in a browser, or serve MLflow's pages with: $(BIN)/ensweep ui"
 
 test: compile
-	$(BIN)/pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder
+	$(CONTAINED) $(BIN)/pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder
 
 install: .venv/bytecode
 

@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -23,10 +24,24 @@ SLOWEST_FIRST = (
 
 
 def pytest_configure():
-    """No test may reach the cluster or the tracking server of whoever runs it."""
+    # No test may reach the cluster or the tracking server of whoever runs it.
     for name in [name for name in os.environ if name.startswith(("MLFLOW_", "RAY_ADDRESS"))]:
         del os.environ[name]
     os.environ.update(mlflow_environment())
+    # The tests run side by side, so the threads of one would only spin against another's.
+    os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
+    # With every library loaded, collecting garbage at the usual pace is a large share of the time.
+    gc.set_threshold(100_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()
+
+
+@pytest.fixture(autouse=True)
+def one_thread_a_fit(monkeypatch):
+    """Unless a test asks for more."""
+    monkeypatch.setattr("ensweep.api.fitting.usable_cores", lambda: 1)
 
 
 @pytest.fixture(scope="session")
