@@ -1,9 +1,9 @@
-"""Trials a second of a tracked sweep, beside hydra-ray-launcher's no-op jobs.
+"""What tracking costs a sweep, and its trials a second beside hydra-ray-launcher's no-op jobs.
 
     python -m venv /tmp/peer && /tmp/peer/bin/pip install hydra-ray-launcher
     python benchmarks/sweep_rate.py --peer-python /tmp/peer/bin/python
 
-Both sides are timed as whole commands: start-up, Ray, and on our side MLflow's SQLite and the report.
+All are timed as whole commands, each in a new folder: start-up, Ray, and a new MLflow database.
 """
 
 import argparse
@@ -12,7 +12,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
+
+from common import print_table
 
 # The peer gets the same loopback-only Ray that ensweep starts, without the processes that neither needs.
 PEER_APP = """
@@ -34,6 +37,8 @@ PEER_ENVIRONMENT = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_ADDRESS": "local",
 }
+ENSWEEP = [sys.executable, "-m", "ensweep"]
+UNTRACKED = ["tracking.enabled=false", "report=false"]
 
 
 def seconds_of(command: list[str], folder: Path, environment: dict[str, str] | None = None) -> float:
@@ -46,39 +51,60 @@ def seconds_of(command: list[str], folder: Path, environment: dict[str, str] | N
     return time.perf_counter() - started
 
 
+def cost_of_tracking(folder: Path, trials: int) -> Iterator[list[object]]:
+    """Default trials of 1000 steps, each step logged. Neither side makes the report."""
+    sweep = [*ENSWEEP, "-m", f"seed=range({trials})"]
+    untracked = seconds_of([*sweep, *UNTRACKED, "out=long-untracked"], folder)
+    yield ["untracked", trials, f"{untracked:.1f}", "1×"]
+    tracked = seconds_of([*sweep, "report=false", "out=long-tracked"], folder)
+    yield ["tracked", trials, f"{tracked:.1f}", f"{tracked / untracked:.2f}×"]
+
+
+def rates(folder: Path, trials: int, peer_python: str | None, peer_jobs: int) -> Iterator[list[object]]:
+    peer_rate = None
+    if peer_python:
+        (folder / "app.py").write_text(PEER_APP)
+        peer = [peer_python, "app.py", "-m", "hydra/launcher=ray", f"+n=range({peer_jobs})"]
+        seconds = seconds_of(peer, folder, PEER_ENVIRONMENT)
+        peer_rate = peer_jobs / seconds
+        yield ["hydra-ray-launcher, no-op jobs", peer_jobs, f"{seconds:.1f}", f"{peer_rate:.1f}", "1×"]
+    for title, keys in (
+        ("with MLflow and the report", ["out=tracked"]),
+        ("with MLflow", ["out=unreported", "report=false"]),
+        ("with neither", ["out=untracked", *UNTRACKED]),
+    ):
+        seconds = seconds_of([*ENSWEEP, "-m", "sampler.steps=10", f"seed=range({trials})", *keys], folder)
+        ratio = f"{trials / seconds / peer_rate:.1f}×" if peer_rate else "not run"
+        yield [
+            f"ensweep, ten-step trials, {title}",
+            trials,
+            f"{seconds:.1f}",
+            f"{trials / seconds:.1f}",
+            ratio,
+        ]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--peer-python", help="a Python that has hydra-ray-launcher")
-    parser.add_argument("--trials", type=int, default=1000)
     parser.add_argument("--peer-jobs", type=int, default=200)
+    parser.add_argument("--trials", type=int, default=1000, help="of ten steps; 0 leaves their table out")
+    parser.add_argument("--default-trials", type=int, default=200, help="of 1000 steps; likewise")
     given = parser.parse_args()
-    ensweep = [sys.executable, "-m", "ensweep", "sampler.steps=10"]
-    untracked = ["tracking.enabled=false", "report=false"]
-    grid = ["-m", f"seed=range({given.trials})"]
-    rows = []
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        seconds_of([*ensweep, *untracked, "out=compiled"], folder)
-        if given.peer_python:
-            (folder / "app.py").write_text(PEER_APP)
-            peer = [given.peer_python, "app.py", "-m", "hydra/launcher=ray", f"+n=range({given.peer_jobs})"]
-            rows.append(
-                (
-                    "hydra-ray-launcher, no-op jobs",
-                    given.peer_jobs,
-                    seconds_of(peer, folder, PEER_ENVIRONMENT),
-                )
+        # Fills the caches: the kernels, the fonts and the blank database.
+        seconds_of([*ENSWEEP, "out=first"], folder)
+        if given.default_trials:
+            print_table(
+                ["default trials", "trials", "seconds", "ratio"],
+                cost_of_tracking(folder, given.default_trials),
             )
-        for title, keys in (
-            ("ensweep, ten-step trials, with MLflow and the report", ["out=tracked"]),
-            ("ensweep, ten-step trials, with neither", ["out=untracked", *untracked]),
-        ):
-            rows.append((title, given.trials, seconds_of([*ensweep, *grid, *keys], folder)))
-    peer_rate = rows[0][1] / rows[0][2]
-    print("| sweep | jobs | seconds | a second | against the launcher |\n| --- | --- | --- | --- | --- |")
-    for title, count, seconds in rows:
-        ratio = f"{count / seconds / peer_rate:.1f}×" if given.peer_python else "not run"
-        print(f"| {title} | {count} | {seconds:.1f} | {count / seconds:.1f} | {ratio} |")
+        if given.trials:
+            print_table(
+                ["sweep", "jobs", "seconds", "a second", "against the launcher"],
+                rates(folder, given.trials, given.peer_python, given.peer_jobs),
+            )
 
 
 if __name__ == "__main__":
