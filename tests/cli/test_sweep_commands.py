@@ -20,7 +20,7 @@ def in_empty_folder(tmp_path, monkeypatch):
 def test_help_names_the_commands_groups_and_keys(capsys):
     assert main(["sampler=split_merge", "--help"]) == 0
     text = capsys.readouterr().out
-    for part in ("ensweep fit FILE", "sampler: annealed, sequential, split_merge", "chains: 4", "max_points"):
+    for part in ("ensweep fit FILE", "sampler: annealed, ica, ", "chains: 4", "max_points"):
         assert part in text
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from ensweep import simulate
+from ensweep.cli.main import main
 from ensweep.support.errors import EnsweepError, EnsweepWarning
 from ensweep.support.text import folder_name
 from ensweep.sweeping.running import ray_pool, scheduler
@@ -64,6 +65,46 @@ def test_a_sweep_reaches_the_table_mlflow_and_the_report(run, lab, capsys):
             assert all(value == inference.trace[key][step - 1] for step, value in points.items())
         trace = csv_rows(client.download_artifacts(run_id, "trace.csv", lab.folder))
         assert [float(row["log_joint"]) for row in trace] == inference.trace["log_joint"].tolist()
+
+
+OWN_METHOD = """
+from pathlib import Path
+
+Path(__file__).with_name("imported").touch()
+
+
+def find(recording, *, seed, groups: int = 3):
+    for count in range(1, groups + 1):
+        yield [[0, *range(5 * each + 1, 5 * each + 6)] for each in range(count)]
+"""
+
+
+def test_mlflow_shows_what_each_method_has_and_sync_imports_none(run, lab, monkeypatch):
+    monkeypatch.chdir(lab.folder)
+    (lab.folder / "mine.py").write_text(OWN_METHOD)
+    stored = run(*SMALL_DATA, "sampler=annealed,ica,mine.py:find", "report=false", "tracking.enabled=false")
+    (lab.folder / "imported").unlink()
+    assert main(["sync", str(lab.sweep)]) == 0
+    assert not (lab.folder / "imported").exists()
+
+    uri = sqlite_uri(lab.out / "mlflow.db")
+    client, runs = client_of(uri), {child.info.run_name: child for child in logged_runs(uri, "s")[1]}
+    for row in stored.table.itertuples():
+        data = runs[row.sampler].data
+        assert data.metrics["final_best_match"] == data.metrics["best_match"] == row.best_match
+        assert (data.metrics["final_ari"], data.metrics["ensembles_found"]) == (row.ari, row.ensembles_found)
+        assert not np.isnan(list(data.metrics.values())).any()
+        assert ("log_joint" in data.metrics) == ("prior" in data.params) == (row.sampler == "annealed")
+    mine = runs["mine.py:find"]
+    assert (mine.data.params["sampler"], mine.data.params["sampler.groups"]) == ("mine.py:find", "3")
+    trace = stored.inference(mine.data.tags["ensweep.trial_id"]).trace
+    for key in ("n_ensembles", "ari", "best_match"):
+        curve = client.get_metric_history(mine.info.run_id, key)
+        assert [(point.step, point.value) for point in curve] == list(zip((1, 2, 3), trace[key], strict=True))
+    members = csv_rows(client.download_artifacts(mine.info.run_id, "members.csv", lab.folder))
+    assert [row for row in members if row["neuron"] == "0"] == [
+        {"ensemble": each, "neuron": "0"} for each in "012"
+    ]
 
 
 def test_a_grid_that_is_extended_and_moved_computes_only_the_new_trials(run, lab, capsys):
