@@ -14,11 +14,11 @@ from ensweep.support.errors import EnsweepError, EnsweepWarning
 from ensweep.support.files import writing
 from ensweep.support.text import cause_of, counted
 from ensweep.sweeping.journal import Journal
-from ensweep.sweeping.options import DEFAULT_OUT
 from ensweep.sweeping.plan import Job
 from ensweep.sweeping.running.cluster import refuse_vanishing
 from ensweep.sweeping.running.fleet import Fleet
 from ensweep.sweeping.running.scheduler import Scheduler
+from ensweep.sweeping.search.standing import goal_line
 from ensweep.sweeping.stored import RESULTS_FILE, StoredSweep
 from ensweep.sweeping.summary import Summary, recording_lines, trial_list
 from ensweep.sweeping.tracking.target import tracking_uri
@@ -27,6 +27,8 @@ from ensweep.sweeping.trial import Trial
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from ensweep.sweeping.search.study import Study
 
 # The table of a larger sweep would take too long to write after Ctrl-C.
 MOST_ROWS_WHEN_STOPPED = 5000
@@ -38,7 +40,8 @@ def sweep(overrides: Sequence[str] = (), *, sampler: Any = None) -> "pd.DataFram
     Parameters
     ----------
     overrides : list of str
-        The command line's arguments, such as ``["sampler.tau=10,100", "seed=range(3)"]``.
+        The command line's arguments, such as ``["sampler.tau=10,100", "seed=range(3)"]``. With
+        ``search.trials=N``, Optuna chooses N settings from the intervals and lists that they give.
     sampler : callable, str or a list of them, optional
         Methods to run, beside any that the overrides name. A function is called as
         ``find(recording, seed=..., **keywords)``; each of its keywords is a key ``sampler.<keyword>``.
@@ -47,6 +50,7 @@ def sweep(overrides: Sequence[str] = (), *, sampler: Any = None) -> "pd.DataFram
     -------
     pandas.DataFrame
         A row a trial, as in results.csv. A trial that fails gives a warning, and the `status` "failed".
+        A search adds `search_setting` and `search_stage`: "search", or "fresh" for the best on fresh seeds.
 
     Examples
     --------
@@ -70,11 +74,13 @@ def _arguments(overrides: Sequence[str]) -> list[str]:
 
 def _with_samplers(arguments: list[str], names: list[str]) -> list[str]:
     from ensweep.sweeping.grid.overrides import read_overrides
+    from ensweep.sweeping.grid.presets import split_config_dir
 
     if not names:
         return arguments
     # Quoted, as a function may be called `true` or `größe`.
-    quoted = (f"'{each}'" for each in [*names, *read_overrides(arguments).get("sampler", [])])
+    overrides = split_config_dir(arguments)[1]
+    quoted = (f"'{each}'" for each in [*names, *read_overrides(overrides).get("sampler", [])])
     return [*arguments, f"sampler={','.join(quoted)}"]
 
 
@@ -83,7 +89,7 @@ class Session:
 
     def __init__(self) -> None:
         self._fleet = Fleet()
-        # The trials of the latest sweep that failed or were not run.
+        # The trials of the latest sweep that failed or were not run; 1 for a search that found no best.
         self.unfinished = 0
 
     def __enter__(self) -> Self:
@@ -101,21 +107,22 @@ class Session:
     def _run(self, job: Job, last: bool) -> StoredSweep:
         self.unfinished = 0
         stored = StoredSweep(job.folder, job.plan)
-        for line in recording_lines(job):
+        journal = Journal(job.folder)
+        study = _study(job, journal)
+        for line in [*recording_lines(job), *([goal_line(job.plan.search)] if job.plan.search else [])]:
             say(line)
         if job.options.dry_run:
             say(*trial_list(job))
             return stored
         refuse_vanishing(job.out)
-        journal = Journal(job.folder)
         with ExitStack() as stack:
             stack.enter_context(
                 journal.locked(lambda: say(f"Waiting for another run of {job.folder} to end."))
             )
-            missing = _begin(job, journal)
+            missing = _begin(job, journal, study)
             tracker = stack.enter_context(_tracker(job)) if job.options.tracking.enabled else None
             try:
-                self._compute(job, missing, journal, tracker)
+                self._compute(job, missing, journal, tracker, study)
             except BaseException:
                 if tracker:
                     tracker.stop()
@@ -129,10 +136,12 @@ class Session:
             if last:
                 self._fleet.close()
             summary = _conclude(job, stored, journal, tracker)
-        self.unfinished = summary.failed + summary.left
+        self.unfinished = summary.failed + summary.left or int(study is not None and stored.best is None)
         return stored
 
-    def _compute(self, job: Job, trials: list[Trial], journal: Journal, tracker: Tracker | None) -> None:
+    def _compute(
+        self, job: Job, trials: list[Trial], journal: Journal, tracker: Tracker | None, study: "Study | None"
+    ) -> None:
         if not trials:
             return
         told = False
@@ -147,18 +156,41 @@ class Session:
                 progress.show(share, text)
 
             show(0.0, "starting")
-            pool = self._fleet.pool(job.options.ray, len(job.plan.trials))
-            Scheduler(job, trials, journal, pool).run(show)
+            pool = self._fleet.pool(job.options.ray, len(job.plan.trials) + (study.unplanned if study else 0))
+            scheduler = Scheduler(job, trials, journal, pool, study)
+            scheduler.call_workers()
+            if job.options.report:
+                # It takes as long as the workers take to start. A failure is reported when the page is made.
+                with suppress(Exception):
+                    import ensweep.report.page  # noqa: F401
+            scheduler.run(show)
 
 
-def _begin(job: Job, journal: Journal) -> list[Trial]:
+def _study(job: Job, journal: Journal) -> "Study | None":
+    """A search, planned as far as the store has its scores."""
+    if job.space is None:
+        return None
+    from ensweep.sweeping.search.study import Study
+
+    study = Study(job, journal)
+    study.replay()
+    return study
+
+
+def _begin(job: Job, journal: Journal, study: "Study | None") -> list[Trial]:
     """Puts the plan on disk, and returns the trials that the store lacks."""
     plan = job.plan
     plan.save(job.folder)
-    for fingerprint, recording in job.recordings.items():
-        journal.store.keep_recording(fingerprint, recording)
     damaged: list[Trial] = []
     done = journal.rewrite(plan, keep_failures=False, on_damage=damaged.append)
+    # Another run may have stored more since the study was replayed.
+    while study and any(trial.id in done for trial in study.unscored):
+        study.replay()
+        plan.save(job.folder)
+        damaged.clear()
+        done = journal.rewrite(plan, keep_failures=False, on_damage=damaged.append)
+    for fingerprint, recording in job.recordings_of(plan.trials).items():
+        journal.store.keep_recording(fingerprint, recording)
     for trial in damaged:
         say(f"{journal.store.trial_path(trial.id)} is cut off or damaged; computing it again.", problem=True)
     missing = [trial for trial in plan.trials if trial.id not in done]
@@ -167,6 +199,7 @@ def _begin(job: Job, journal: Journal) -> list[Trial]:
         # They describe the sweep as it was, and a crash must not leave them looking current.
         for name in (RESULTS_FILE, "report.html") if missing else ():
             (job.folder / name).unlink(missing_ok=True)
+    total += " so far" if study and study.unplanned else ""
     say(f"Sweep {plan.name}: {total}, {len(done):,} stored, {len(missing):,} to run.")
     return missing
 
@@ -179,12 +212,13 @@ def _tracker(job: Job) -> Tracker:
 def _conclude(job: Job, stored: StoredSweep, journal: Journal, tracker: Tracker | None) -> Summary:
     places = [f"Results  {stored.write_results()}"]
     summary = Summary(job.plan, journal)
-    if table := summary.table():
+    standing = stored.standing
+    if table := standing.table(job.plan.short_keys) if standing else summary.table():
         say("", *table, "")
     stopped_early = summary.left > 0
     if job.options.report and not stopped_early and (report := _report(job.folder)):
         places.append(f"Report   {report}")
-    problems = list(summary.warnings())
+    problems = [*summary.warnings(), *(standing.problems(job.options.search.trials or 0) if standing else ())]
     folder = shlex.quote(str(job.folder))
     if tracker and (trouble := tracker.finish(summary.finished + summary.failed)):
         problems.append(
@@ -192,8 +226,7 @@ def _conclude(job: Job, stored: StoredSweep, journal: Journal, tracker: Tracker 
             f"No result is lost; fill it later with: ensweep sync {folder}"
         )
     elif tracker:
-        own = "ensweep ui" + ("" if job.options.out == DEFAULT_OUT else f" {shlex.quote(str(job.out))}")
-        places.append(f"MLflow   {own if job.options.tracking.uri is None else tracker.shown_uri}")
+        places.append(f"MLflow   {tracker.place}")
     if summary.failed:
         skipped = f", and fail_fast left {summary.left:,} undone" if stopped_early else ""
         problems.append(

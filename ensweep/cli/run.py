@@ -7,6 +7,11 @@ from ensweep.cli.stopping import until_stopped
 
 RESUME = "Stopped. Finished trials are kept: run the same command again to resume."
 
+_NOT_OURS = {
+    *("--config-path", "-cp", "--config-name", "-cn", "--info", "-i"),
+    *("--hydra-help", "--shell-completion", "-sc", "--experimental-rerun"),
+}
+
 HELP = """\
 ensweep finds neuronal ensembles, and compares the samplers that find them.
 
@@ -28,12 +33,15 @@ Sweeps, in Hydra's override grammar
   ensweep -m sampler.tau=10,100 'seed=range(5)'            a grid
   ensweep -m sampler=annealed,split_merge data=file data.path=raster.mat
   ensweep -m sampler.tau=10,1000 sampler.steps=2500,15000 'zip=[sampler.tau,sampler.steps]'
+  ensweep -m sampler=ica,mine.py:find data=lifelike        your own function beside ours
+  ensweep -m 'sampler.tau=tag(log,interval(1,3000))' 'seed=range(3)' search.trials=40
   ensweep sweep=demo                                       a sweep file, by name or by path
 
 Flags
   -m, --multirun               optional: several values for a key always make a grid
   --dry-run                    list the trials and start nothing
   --cfg job|hydra|all          print the first trial's config; also --resolve, --package KEY
+  --config-dir DIR             your own options of the groups below, and sweep files
   --version
 
 Groups
@@ -50,7 +58,14 @@ def main(argv: list[str]) -> int:
         parser.add_argument(*flags, action="store_true")
     parser.add_argument("--cfg", "-c", choices=["job", "hydra", "all"])
     parser.add_argument("--package", "-p")
+    parser.add_argument("--config-dir", "-cd")
+    for flag in {each.partition("=")[0] for each in argv} & _NOT_OURS:
+        parser.error(
+            f"Hydra's {flag} does not apply: use --config-dir for your own options, and --cfg to see a config"
+        )
     given = parser.parse_intermixed_args(argv)
+    if given.config_dir is not None:
+        given.overrides.insert(0, f"--config-dir={given.config_dir}")
     if given.help or given.cfg:
         from ensweep.sweeping.grid.app import config_text
 

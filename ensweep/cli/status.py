@@ -9,6 +9,7 @@ from ensweep.support.text import counted
 from ensweep.sweeping.journal import FINISHED, Journal, Outcome
 from ensweep.sweeping.options import DEFAULT_OUT
 from ensweep.sweeping.plan import Plan, sweep_folders
+from ensweep.sweeping.search.standing import Standing
 from ensweep.sweeping.trial import Trial
 
 MOST_CAUSES = 20
@@ -35,12 +36,23 @@ def _lines(folder: Path) -> Iterator[str]:
             causes.setdefault(outcome["error"], []).append(outcome)
     failed = sum(map(len, causes.values()))
     left = len(plan.trials) - len(finished) - failed
+    is_unfinished = left or (plan.search is not None and plan.search.fresh is None)
     state = (
-        "running" if is_running else "stopped" if left else "ended with failures" if failed else "complete"
+        "running"
+        if is_running
+        else "stopped"
+        if is_unfinished
+        else "ended with failures"
+        if failed
+        else "complete"
     )
     yield f"{plan.name} ({folder}): {state}"
     total = counted(len(plan.trials), "trial")
     yield f"  {total}: {len(finished):,} finished, {failed:,} failed, {left:,} left"
+    if plan.search:
+        standing = Standing.of(plan, journal)
+        yield f"  search: {len(standing.ended):,} of {counted(plan.search.wanted, 'setting')} scored"
+        yield from (f"  {line}" for line in standing.verdict())
     if resumable := len(journal.store.checkpoint_ids() & plan.by_id.keys() - finished):
         yield f"  {counted(resumable, 'trial')} can resume from a checkpoint"
     if damaged:
@@ -51,5 +63,5 @@ def _lines(folder: Path) -> Iterator[str]:
         yield from (f"    {line}" for line in first.get("traceback", "").splitlines())
     if len(causes) > MOST_CAUSES:
         yield f"  results.csv has {len(causes) - MOST_CAUSES:,} more causes"
-    if (left or failed) and not is_running:
+    if (is_unfinished or failed) and not is_running:
         yield f"  to go on: {plan.command}"

@@ -9,6 +9,7 @@ from typing import Any
 from ensweep.data.simulation.generators import is_null
 from ensweep.report.dimensions import Design
 from ensweep.report.measures import NO_SCORE, number
+from ensweep.report.search_page import search_page
 from ensweep.report.sections import Section, finished_sections, method_sections
 from ensweep.report.style import FORMATS, render_all
 from ensweep.report.sweep_tables import failures_table
@@ -32,7 +33,10 @@ def write_page(stored: StoredSweep) -> Path:
     failed = table[table["status"] == "failed"]
     n_finished = int((table["status"] == "finished").sum())
     facts = [(f"{n_finished:,}", "trial finished" if n_finished == 1 else "trials finished")]
-    if n_finished:
+    if n_finished and stored.plan.search:
+        merits, sections = search_page(stored)
+        facts += merits
+    elif n_finished:
         whole, design = _designs(stored)
         sections = [*method_sections(whole), *finished_sections(stored, design, whole)]
         facts += _facts(whole)

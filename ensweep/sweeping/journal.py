@@ -67,15 +67,26 @@ class Journal:
                 unseen.remove(outcome["id"])
                 yield outcome
         for trial_id in sorted(unseen and unseen & self.store.trial_ids()):
-            try:
-                meta, _ = self.store.read_trial(trial_id)
-            except DamagedFile:
-                if on_damage:
-                    on_damage(plan.by_id[trial_id])
-            else:
+            if found := self.from_store(trial_id):
                 unseen.remove(trial_id)
-                yield self._finished(trial_id, meta)
+                yield found
+            elif on_damage:
+                on_damage(plan.by_id[trial_id])
         yield from (outcome for outcome in failures if outcome["id"] in unseen)
+
+    def indexed(self) -> dict[str, Outcome]:
+        """The finished trials that it vouches for, in whatever plan."""
+        finished = (each for each, _ in self.read() if each["status"] == FINISHED)
+        return {each["id"]: each for each in finished if each["file"] == self._file_state(each["id"])}
+
+    def from_store(self, trial_id: str) -> Outcome | None:
+        """None if the store lacks that trial, or has it damaged."""
+        if self._file_state(trial_id) is None:
+            return None
+        try:
+            return self._finished(trial_id, self.store.read_trial(trial_id)[0])
+        except DamagedFile:
+            return None
 
     def rewrite(
         self, plan: Plan, *, keep_failures: bool, on_damage: Callable[[Trial], None] | None = None
@@ -125,7 +136,7 @@ class Journal:
     def _file_state(self, trial_id: str) -> list[int] | None:
         try:
             state = self.store.trial_path(trial_id).stat()
-        except FileNotFoundError:
+        except (FileNotFoundError, NotADirectoryError):
             return None
         return [state.st_size, state.st_mtime_ns]
 

@@ -1,11 +1,14 @@
 """The keys that say where and how a sweep runs. None of them changes a trial's result."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
-from ensweep.support.checks import require_positive, require_whole
+from ensweep.support.checks import require_choice, require_positive, require_whole
 from ensweep.support.errors import EnsweepError
 
 DEFAULT_OUT = "ensweep-out"
+# Each choice of a search takes time in proportion to those before it.
+MOST_SETTINGS = 10_000
 
 
 @dataclass
@@ -43,6 +46,40 @@ class RayOptions:
 
 
 @dataclass
+class SearchOptions:
+    trials: int | None = None
+    metric: str | None = None
+    direction: str | None = None
+    seed: int = 0
+    # The settings under way at once. It decides which scores each choice sees, so workers must not set it.
+    parallel: int = 4
+    fresh_seeds: int | None = None
+    # A key or a list of keys whose values are averaged over, as the seeds are.
+    average: Any = None
+
+    @property
+    def averaged(self) -> list[str]:
+        return [
+            str(key) for key in (self.average if isinstance(self.average, list) else [self.average]) if key
+        ]
+
+    def check(self) -> None:
+        if self.trials is None:
+            if changed := [key for key, value in vars(self).items() if value != getattr(SearchOptions, key)]:
+                raise EnsweepError(
+                    f"search.{changed[0]} is for a search; add search.trials=40, or leave it out."
+                )
+            return
+        require_whole("search.trials", self.trials, 1, MOST_SETTINGS)
+        require_whole("search.seed", self.seed, 0)
+        require_whole("search.parallel", self.parallel, 1)
+        if self.fresh_seeds is not None:
+            require_whole("search.fresh_seeds", self.fresh_seeds, 0, MOST_SETTINGS)
+        if self.direction is not None:
+            require_choice("search.direction", self.direction, ("maximize", "minimize"))
+
+
+@dataclass
 class RunOptions:
     out: str = DEFAULT_OUT
     name: str | None = None
@@ -54,6 +91,7 @@ class RunOptions:
     checkpoint_seconds: float = 60.0
     tracking: TrackingOptions = field(default_factory=TrackingOptions)
     ray: RayOptions = field(default_factory=RayOptions)
+    search: SearchOptions = field(default_factory=SearchOptions)
 
     def check(self) -> None:
         for key, text in (("out", self.out), ("name", self.name)):
@@ -67,3 +105,4 @@ class RunOptions:
         require_positive("checkpoint_seconds", self.checkpoint_seconds)
         self.tracking.check()
         self.ray.check()
+        self.search.check()

@@ -4,8 +4,9 @@ import json
 import re
 import uuid
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
 
@@ -14,6 +15,8 @@ from ensweep.support.errors import EnsweepError
 from ensweep.support.files import FORMAT_VERSION, DamagedFile, require_format, write_whole
 from ensweep.support.text import folder_name, shown
 from ensweep.sweeping.options import RunOptions
+from ensweep.sweeping.search.record import SearchRecord
+from ensweep.sweeping.search.space import Space
 from ensweep.sweeping.trial import GROUPS, Section, Trial
 
 PLAN_FILE = "sweep.json"
@@ -37,6 +40,8 @@ class Plan:
     experiment: str | None = None
     # MLflow's own variables as they were when the sweep ran.
     mlflow_variables: dict[str, str] = field(default_factory=dict)
+    # Of a search, whose `trials` are those chosen so far.
+    search: SearchRecord | None = None
 
     @cached_property
     def by_id(self) -> dict[str, Trial]:
@@ -58,6 +63,13 @@ class Plan:
         ]
         return " ".join(parts) or f"{trial.sampler.choice} seed={trial.seed}"
 
+    def extend(self, trials: Iterable[Trial]) -> list[Trial]:
+        """Returns those that it did not have."""
+        new = list({trial.id: trial for trial in trials if trial.id not in self.by_id}.values())
+        self.trials += new
+        self.by_id.update({trial.id: trial for trial in new})
+        return new
+
     def save(self, folder: Path) -> None:
         with suppress(DamagedFile):
             self.uid = Plan.load(folder).uid
@@ -75,6 +87,8 @@ class Plan:
             "sections": [[each.choice, each.values, each.fingerprint, each.shape] for each in numbers],
             "trials": rows,
         }
+        if search := content.pop("search"):
+            content["search"] = asdict(search)
         write_whole(folder / PLAN_FILE, json.dumps(content).encode(), flush_to_disk=True)
 
     @classmethod
@@ -96,10 +110,11 @@ class Plan:
                 Trial(trial_id, sections[data], sections[sampler], sections[prior], *rest)
                 for trial_id, data, sampler, prior, *rest in content.pop("trials")
             ]
-            plan = cls(**content, trials=trials)
+            search = SearchRecord.from_json(content.pop("search")) if "search" in content else None
+            plan = cls(**content, trials=trials, search=search)
             # These become parts of paths and queries.
             hashes = [plan.uid, *plan.by_id, *(each.fingerprint for each in sections)]
-            if all(map(_HASH.fullmatch, hashes)):
+            if all(map(_HASH.fullmatch, hashes)) and (not search or search.trial_ids() == plan.by_id.keys()):
                 return plan
         except (LookupError, TypeError, ValueError) as error:
             raise damaged from error
@@ -114,6 +129,12 @@ class Job:
     options: RunOptions
     # Those read from files, by their section's fingerprint.
     recordings: dict[str, Recording]
+    # What a search chooses from.
+    space: Space | None = None
+
+    def recordings_of(self, trials: Iterable[Trial]) -> dict[str, Recording]:
+        fingerprints = dict.fromkeys(trial.data.fingerprint for trial in trials)
+        return {each: self.recordings[each] for each in fingerprints if each in self.recordings}
 
     @property
     def out(self) -> Path:

@@ -1,7 +1,7 @@
 """A sweep as it lies on disk, and its table. Loads no Ray, MLflow or Hydra."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -14,7 +14,7 @@ from ensweep.support.files import DamagedFile, replacing, write_rows
 from ensweep.support.text import cell, shown
 from ensweep.sweeping.journal import Journal
 from ensweep.sweeping.plan import Plan, sweep_folders
-from ensweep.sweeping.store import Store
+from ensweep.sweeping.search.standing import Standing
 from ensweep.sweeping.trial import SYNTHETIC, Section, Trial, alteration_of
 
 if TYPE_CHECKING:
@@ -40,6 +40,7 @@ class StoredSweep:
         self._journal = Journal(folder)
         self._keys = list(dict.fromkeys(["sampler", "seed", *plan.columns]))
         self._header = ["trial_id", "status", *self._keys, *SCORES, "warnings", "error"]
+        self._header += ["search_setting", "search_stage"] if plan.search else []
 
     @cached_property
     def table(self) -> "pd.DataFrame":
@@ -53,7 +54,16 @@ class StoredSweep:
 
     @cached_property
     def best_match_leads(self) -> bool:
-        return truth_is_no_partition(self.plan, self._journal.store)
+        return truth_is_no_partition(self.plan.trials, self._journal.store.recording)
+
+    @cached_property
+    def standing(self) -> Standing | None:
+        return Standing.of(self.plan, self._journal) if self.plan.search else None
+
+    @property
+    def best(self) -> dict[str, Any] | None:
+        """The searched keys of a search's best setting; None for a grid, or while no setting has a score."""
+        return dict(self.standing.best.values) if self.standing and self.standing.best else None
 
     def config(self, trial_id: str) -> dict[str, Any]:
         return self._trial(trial_id).config()
@@ -88,21 +98,22 @@ class StoredSweep:
             )
             for outcome in self._journal.outcomes(self.plan)
         }
+        roles = self.plan.search.roles() if self.plan.search else {}
         for trial in self.plan.trials:
             if trial.id in endings:
                 status, *results = endings[trial.id]
                 values = (
                     shown(each) if isinstance(each, list) else each for each in map(trial.value, self._keys)
                 )
-                yield [trial.id, status, *values, *results]
+                yield [trial.id, status, *values, *results, *roles.get(trial.id, ())]
 
 
-def truth_is_no_partition(plan: Plan, store: Store) -> bool:
+def truth_is_no_partition(trials: Iterable[Trial], recording_of: Callable[[Trial], Recording]) -> bool:
     """Whether true ensembles overlap or leave neurons out, so that `best_match` says more than the ARI."""
-    examples = list({trial.data: trial for trial in plan.trials}.values())
+    examples = list({trial.data: trial for trial in trials}.values())
     for trial in [each for each in examples if _may_be_no_partition(each.data)][:MOST_RECORDINGS_ASKED]:
         with suppress(DamagedFile):
-            recording = store.recording(trial)
+            recording = recording_of(trial)
             if recording.labels is not None and (
                 recording.membership is not None or recording.labels.min() < 0
             ):

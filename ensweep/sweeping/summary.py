@@ -30,10 +30,15 @@ def trial_list(job: Job) -> Iterator[str]:
         yield f"{trial.id}  {'stored' if trial.id in done else 'to run'}  {plan.label(trial)}"
     total = len(plan.trials)
     yield f"{counted(total, 'trial')}, {total - len(done):,} to run. Nothing was started."
+    if plan.search and plan.search.fresh is None:
+        later = counted(plan.search.wanted - len(plan.search.settings), "more setting")
+        yield f"Their scores decide the {later}, and which is run on fresh seeds."
 
 
 def recording_lines(job: Job) -> list[str]:
-    return list(dict.fromkeys(f"Data: {each.description}" for each in job.recordings.values()))
+    return list(
+        dict.fromkeys(f"Data: {each.description}" for each in job.recordings_of(job.plan.trials).values())
+    )
 
 
 class Summary:
@@ -97,7 +102,7 @@ class Summary:
         trials = [scores for group in self._groups.values() for scores in group]
         if all(each["n_ensembles"] == each["ensembles_found"] for each in trials):
             names.remove("n_ensembles")
-        if truth_is_no_partition(self._plan, self._store):
+        if truth_is_no_partition(self._plan.trials, self._store.recording):
             names.sort(key=lambda name: name != "best_match")
         return names
 

@@ -167,9 +167,9 @@ class Command:
     def until_said(self, text):
         self.until(lambda: text in self.output)
 
-    def ends(self, status=0):
+    def ends(self, status=0, traceback=False):
         assert self.process.wait(240) == status, self.output
-        assert "Traceback" not in self.output, self.output
+        assert traceback or "Traceback" not in self.output, self.output
         return self.output
 
     def signal_group(self, number):
@@ -211,8 +211,8 @@ class Lab:
     def start(self, *arguments):
         return self.spawn(*ENSWEEP, *arguments)
 
-    def run(self, *arguments, status=0):
-        return self.start(*arguments).ends(status)
+    def run(self, *arguments, status=0, traceback=False):
+        return self.start(*arguments).ends(status, traceback)
 
     def order(self, *orders):
         for order in orders:

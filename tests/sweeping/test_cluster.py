@@ -17,6 +17,7 @@ from ensweep.methods.mcmc.kernels.cache import cache_root
 from tests.sweeping.harness import (
     ENSWEEP,
     SMALL,
+    SMALL_DATA,
     UNTRACKED,
     Lab,
     assert_whole,
@@ -134,6 +135,33 @@ def test_workers_need_no_file_of_the_driver_s_and_start_the_long_trials_first(cl
     lab.run(*data, "sampler.steps=10,300,50", cluster.key, "tracking.enabled=false", "report=false")
     assert [start.steps for start in lab.starts()] == ["300", "50", "10"]
     assert [row["status"] for row in csv_rows(lab.sweep / "results.csv")] == ["finished"] * 3
+
+
+def test_a_user_s_method_reaches_the_workers_without_its_file_and_fails_alone(cluster, lab):
+    cluster.resize(1)
+    (lab.folder / "mine.py").write_text(
+        "def find(recording, *, seed, groups: int = 1):\n"
+        "    return [row % groups for row in range(recording.n_neurons)]\n"
+    )
+    (lab.orders / "private").write_text(str(lab.folder))
+    keys = [
+        f"sampler={lab.folder / 'mine.py'}:find",
+        "sampler.groups=0,3",
+        "seed=0,1",
+        f"out={lab.out}",
+        "name=s",
+    ]
+    output = lab.run(
+        *SMALL_DATA, *keys, cluster.key, "tracking.enabled=false", "report=false", status=1, traceback=True
+    )
+    rows = csv_rows(lab.sweep / "results.csv")
+    assert [(row["status"], row["ensembles_found"]) for row in rows] == [("failed", "")] * 2 + [
+        ("finished", "3")
+    ] * 2
+    assert output.count("Failed: ") == 2
+    for text in (output, lab.run("status", lab.sweep, traceback=True)):
+        assert text.count("return [row % groups") == 1
+        assert "ZeroDivisionError" in text
 
 
 def test_another_release_on_a_worker_is_named_before_any_trial(cluster, lab):

@@ -77,9 +77,9 @@ class Template:
             with open_dict(self._config):
                 del self._config["sampler"]
                 self._config["sampler"] = OmegaConf.structured(method.schema())
-        self.defaults = dict(_leaves(OmegaConf.to_container(self._config)))
+        self.defaults = dict(leaves(OmegaConf.to_container(self._config)))
         self._types = {
-            key: type(value) for key, value in _leaves(OmegaConf.to_container(self._config, resolve=True))
+            key: type(value) for key, value in leaves(OmegaConf.to_container(self._config, resolve=True))
         }
         self._references = {key: value for key, value in self.defaults.items() if is_interpolation(value)}
         self._scratch = copy.deepcopy(self._config)
@@ -146,9 +146,9 @@ def _reason(error: Exception) -> str:
     return str(error).strip().splitlines()[0].rstrip(".")
 
 
-def _leaves(tree: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+def leaves(tree: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in tree.items():
         if isinstance(value, dict):
-            yield from _leaves(value, f"{prefix}{key}.")
+            yield from leaves(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value

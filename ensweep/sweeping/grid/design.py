@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ensweep.support.errors import EnsweepError
+from ensweep.sweeping.search.ranges import Interval
 from ensweep.sweeping.trial import GROUPS
 
 MOST_TRIALS = 2_000_000
@@ -34,7 +35,7 @@ class Design:
                 continue
             was_swept = key in self.swept_keys()
             self._drop(key)
-            if len(values) > 1 or was_swept:
+            if len(values) > 1 or was_swept or isinstance(values[0], Interval):
                 self.axes.append({key: values})
             else:
                 self.fixed[key] = values[0]

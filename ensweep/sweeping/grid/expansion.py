@@ -1,8 +1,7 @@
 """From arguments to a job: every trial is built and checked before any runs."""
 
-import difflib
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -12,98 +11,205 @@ from omegaconf import DictConfig
 
 from ensweep.support.errors import EnsweepError
 from ensweep.support.text import digest, without_password
+from ensweep.sweeping.grid.branches import branches_of, intervals_in
 from ensweep.sweeping.grid.composition import Catalogue, Template
 from ensweep.sweeping.grid.design import MOST_TRIALS, Design
+from ensweep.sweeping.grid.known_keys import check_keys
 from ensweep.sweeping.grid.overrides import read_overrides
-from ensweep.sweeping.grid.sweep_file import SweepFile, find_sweep_file, read_sweep_file
+from ensweep.sweeping.grid.presets import split_config_dir
+from ensweep.sweeping.grid.sweep_file import SweepFile, read_sweep_file
 from ensweep.sweeping.grid.trials import TrialBuilder
-from ensweep.sweeping.options import RayOptions, RunOptions, TrackingOptions
+from ensweep.sweeping.options import RayOptions, RunOptions, SearchOptions, TrackingOptions
 from ensweep.sweeping.plan import Job, Plan
+from ensweep.sweeping.search.metrics import choose_metric
+from ensweep.sweeping.search.ranges import Interval
+from ensweep.sweeping.search.record import SearchRecord
+from ensweep.sweeping.search.space import Point, Space
 from ensweep.sweeping.store import Store
-from ensweep.sweeping.trial import GROUPS, Trial
+from ensweep.sweeping.tracking.target import remembered_variables
+from ensweep.sweeping.trial import GROUPS, SEED_KEYS, Trial
 
-_NESTED = {"tracking": TrackingOptions, "ray": RayOptions}
+_NESTED = {"tracking": TrackingOptions, "ray": RayOptions, "search": SearchOptions}
 _RUN_KEYS = [each.name for each in fields(RunOptions) if each.name not in _NESTED] + [
     f"{prefix}.{each.name}" for prefix, kind in _NESTED.items() for each in fields(kind)
 ]
+# Optuna's own number of settings to draw at random before its model takes over.
+RANDOM_SETTINGS = 10
 
 
 class _Grid:
     def __init__(self, loader: ConfigLoader, arguments: Sequence[str]) -> None:
-        given = read_overrides(arguments)
+        self._presets, overrides = split_config_dir(arguments)
+        given = read_overrides(overrides)
         zips, file_name = given.pop("zip", []), given.pop("sweep", [None])[0]
-        self.file = read_sweep_file(find_sweep_file(file_name)) if file_name else SweepFile("", "", Design())
+        path = self._presets.sweep_file(file_name) if file_name else None
+        self.file = read_sweep_file(path) if path else SweepFile("", "", Design())
         self.design = self.file.design
         self.design.override(given)
         for keys in _zip_lists(zips):
             self.design.zip(keys)
-        if (size := self.design.size()) > MOST_TRIALS:
-            raise EnsweepError(
-                f"The grid has at least {size:,} trials; split it into {MOST_TRIALS:,} or fewer."
-            )
         keys = [*self.design.fixed, *self.design.swept_keys()]
         self.run_values = {key: self.design.take(key) for key in keys if key in _RUN_KEYS}
         self._loader = loader
         self._templates: dict[tuple[str, ...], Template] = {}
         self._catalogue = Catalogue()
-        combinations = set(map(self._catalogue.choices_of, self.design.only(GROUPS).points()))
-        keys_of = self._catalogue.keys_of_choices()
-        # Choosing fewer samplers than a file has must not turn its keys for the others into mistakes.
-        excused = {key for (group, _), own in keys_of.items() if group in given for key in own}
-        excused |= {key for key in keys if key.partition(".")[0] == "prior" and "sampler" in given}
-        keys = [key for key in keys if key in given or key not in excused]
-        _check_keys(keys, combinations, keys_of)
+        self._preset_groups = self._presets.groups_among(keys)
+        self.groups = list(dict.fromkeys([*GROUPS, *self._preset_groups]))
+        for key, interval in intervals_in(self.design).items():
+            if key in (*self.groups, *SEED_KEYS):
+                raise EnsweepError(f"{key}={interval} cannot be searched; list its values instead.")
+        choices = [self._spelled_out(point) for point in self.design.only(self.groups).points()]
+        self._take_run_values(choices)
+        self._check_keys(keys, given, choices)
+        # Options that start from one method are told apart by the keys that they set.
+        swept = self.design.swept_keys()
+        of_presets = [
+            key
+            for key in {key: None for point in choices for key in point}
+            if key not in _RUN_KEYS and _differs(key, choices)
+        ]
+        own = [key for key in swept if key in GROUPS or key not in self.groups]
+        self.columns = sorted(
+            dict.fromkeys([*own, *of_presets]), key=lambda key: (key != "sampler") + (key == "seed")
+        )
 
-    def points(self) -> Iterator[tuple[Template, dict[str, Any]]]:
-        for point in self.design.points():
-            choices = self._catalogue.choices_of(point)
-            if choices not in self._templates:
-                self._templates[choices] = Template(self._loader, choices, self._catalogue.method(choices[1]))
-            yield self._templates[choices], point
+    def resolved(self, point: Point) -> tuple[Template, Point]:
+        if self._preset_groups:
+            point = {key: value for key, value in self._spelled_out(point).items() if key not in _RUN_KEYS}
+        choices = self._catalogue.choices_of(point)
+        if choices not in self._templates:
+            self._templates[choices] = Template(self._loader, choices, self._catalogue.method(choices[1]))
+        return self._templates[choices], point
+
+    def first(self) -> tuple[Template, Point]:
+        """The first trial with the keys of the whole sweep; of an interval, its lower end."""
+        template, point = self.resolved(next(self.design.points()))
+        lowest = {key: each.low for key, each in point.items() if isinstance(each, Interval)}
+        lowest |= {key: int(low) for key, low in lowest.items() if low == int(low)}
+        return template, point | lowest | self.run_values
 
     def options(self) -> RunOptions:
-        template, point = next(self.points())
-        values = template.defaults | template.values(point | self.run_values)
+        template, point = self.first()
+        intervals = intervals_in(self.design)
+        values = template.defaults | template.values(
+            {key: point[key] for key in point if key not in intervals}
+        )
         nested: dict[str, Any] = {
             prefix: kind(**{each.name: values[f"{prefix}.{each.name}"] for each in fields(kind)})
             for prefix, kind in _NESTED.items()
         }
         options = RunOptions(**{key: values[key] for key in _RUN_KEYS if "." not in key}, **nested)
+        for key, interval in intervals.items() if options.search.trials is None else ():
+            raise EnsweepError(
+                f"{key}={interval} has no end of values; add search.trials=40 to search it, "
+                "or list them, as with range(a,b,step)."
+            )
         options.check()
         return options
+
+    def _spelled_out(self, point: Point) -> Point:
+        return self._presets.applied(point, self._preset_groups)
+
+    def _take_run_values(self, choices: list[Point]) -> None:
+        for key in _RUN_KEYS:
+            if key not in self.run_values and any(key in point for point in choices):
+                if _differs(key, choices):
+                    raise EnsweepError(
+                        f"{key} holds for the whole sweep, but its options differ; give it one value."
+                    )
+                self.run_values[key] = choices[0][key]
+
+    def _check_keys(self, keys: list[str], given: Collection[str], choices: list[Point]) -> None:
+        combinations = set(map(self._catalogue.choices_of, choices))
+        keys_of = self._catalogue.keys_of_choices()
+        # Choosing fewer samplers than a file has must not turn its keys for the others into mistakes.
+        excused = {key for (group, _), own in keys_of.items() if group in given for key in own}
+        excused |= {key for key in keys if key.partition(".")[0] == "prior" and "sampler" in given}
+        keys = [
+            key
+            for key in keys
+            if (key in GROUPS or key not in self.groups) and (key in given or key not in excused)
+        ]
+        check_keys(
+            [*keys, *(key for each in choices for key in each if key not in GROUPS)],
+            combinations,
+            keys_of,
+            _RUN_KEYS,
+        )
 
 
 def expand(loader: ConfigLoader, arguments: Sequence[str]) -> Job:
     grid = _Grid(loader, arguments)
     options = grid.options()
+    if options.search.trials is None and (size := grid.design.size()) > MOST_TRIALS:
+        raise EnsweepError(f"The grid has at least {size:,} trials; split it into {MOST_TRIALS:,} or fewer.")
     builder = TrialBuilder(Store(Path(options.out).expanduser()).trial_ids())
-    distinct: dict[str, Trial] = {}
-    for template, point in grid.points():
-        trial = builder.build(template, template.values(point))
-        distinct.setdefault(trial.id, trial)
-    trials = list(distinct.values())
-    columns = sorted(grid.design.swept_keys(), key=lambda key: (key != "sampler") + (key == "seed"))
-    axes = [key for key in columns if _varies(key, trials)]
-    zipped = [[key for key in keys if key in axes] for keys in grid.design.zipped()]
+
+    def build(point: Point) -> Trial:
+        template, point = grid.resolved(point)
+        return builder.build(template, template.values(point))
+
     plan = Plan(
-        name=options.name or grid.file.name or _default_name(axes, grid.design),
+        name=options.name or grid.file.name,
         description=grid.file.description,
         command=without_password(shlex.join(["ensweep", *arguments])),
-        columns=columns,
-        axes=axes,
-        zipped=[keys for keys in zipped if len(keys) > 1],
-        trials=trials,
+        columns=grid.columns,
+        axes=[],
+        zipped=[],
+        trials=[],
         tracking_uri=options.tracking.uri and without_password(options.tracking.uri),
         max_points=options.tracking.max_points,
+        experiment=options.tracking.experiment,
+        mlflow_variables=remembered_variables(),
     )
-    return Job(plan, options, builder.recordings)
+    job = Job(plan, options, builder.recordings)
+    if options.search.trials is None:
+        plan.extend(map(build, grid.design.points()))
+        plan.axes = [key for key in plan.columns if _varies(key, plan.trials)]
+        plan.name = plan.name or _default_name(plan.axes, grid.design.fixed)
+    else:
+        branches = branches_of(
+            grid.design, options.search.averaged, grid.groups, lambda point: grid.resolved(point)[0]
+        )
+        _plan_search(job, Space(branches, build), grid.design)
+    zipped = [[key for key in keys if key in plan.axes] for keys in grid.design.zipped()]
+    plan.zipped = [keys for keys in zipped if len(keys) > 1]
+    return job
+
+
+def _plan_search(job: Job, space: Space, design: Design) -> None:
+    """Checks the ends of each range, and leaves the choice of the trials to the study."""
+    job.space, plan, options = space, job.plan, job.options.search
+    probes = space.probes()
+    metric, maximize = choose_metric(
+        options, probes, lambda trial: trial.recording(job.recordings.get(trial.data.fingerprint))
+    )
+    varying = [key for key in plan.columns if _varies(key, probes)]
+    keys = [key for key in varying if key not in (*SEED_KEYS, *options.averaged)]
+    if not keys:
+        raise EnsweepError(
+            "search.trials is set, but there is nothing to search; give a key an interval or several values, "
+            "as in 'sampler.tau=tag(log,interval(1,3000))'."
+        )
+    plan.axes = list(dict.fromkeys([*varying, "seed"]))
+    log_keys = [key for key, interval in intervals_in(design).items() if interval.log]
+    at_random = max(RANDOM_SETTINGS, 2 * options.parallel)
+    plan.search = SearchRecord(metric, maximize, options.trials or 0, at_random, keys, log_keys)
+    study = {
+        f"search.{key}": value for key, value in vars(options).items() if value != getattr(SearchOptions, key)
+    }
+    fixed = {
+        key: value
+        for key, value in (design.fixed | study).items()
+        if key not in ("search.trials", "search.fresh_seeds")
+    }
+    plan.name = plan.name or f"search-{_default_name(keys, fixed)}"
 
 
 def first_config(loader: ConfigLoader, arguments: Sequence[str]) -> DictConfig:
     """The config of the grid's first trial. No data is read."""
-    grid = _Grid(loader, arguments)
-    template, point = next(grid.points())
-    return template.config(point | grid.run_values)
+    template, point = _Grid(loader, arguments).first()
+    return template.config(point)
 
 
 def _zip_lists(zips: list[Any]) -> list[list[str]]:
@@ -116,27 +222,8 @@ def _zip_lists(zips: list[Any]) -> list[list[str]]:
     return [[str(key) for key in keys] for keys in lists]
 
 
-def _check_keys(
-    keys: list[str], combinations: set[tuple[str, ...]], keys_of: dict[tuple[str, str], list[str]]
-) -> None:
-    used = {pair for choices in combinations for pair in zip(GROUPS, choices, strict=True)}
-    general = [*_RUN_KEYS, *GROUPS, "seed", "holdout"]
-    known = {*general, *(key for pair in used for key in keys_of.get(pair, ()))}
-    for key in keys:
-        if key.partition(".")[0] == "prior" and not any(prior for _, _, prior in combinations):
-            samplers = " or ".join(sorted({sampler for _, sampler, _ in combinations}))
-            raise EnsweepError(f"There is no prior in sampler={samplers}; leave out {key}.")
-        if key in known:
-            continue
-        if owners := [f"{group}={choice}" for (group, choice), own in keys_of.items() if key in own]:
-            raise EnsweepError(f"No trial of this grid has {key}; it belongs to {' or '.join(owners)}.")
-        every = sorted(known.union(*keys_of.values(), ["sweep", "zip"]))
-        close = [each for each in every if each.endswith(f".{key}")] or difflib.get_close_matches(
-            key, every, 1
-        )
-        samplers = ",".join(sorted({sampler for _, sampler, _ in combinations}))
-        remedy = f"did you mean {close[0]}?" if close else f"see ensweep sampler={samplers} --help."
-        raise EnsweepError(f"There is no key {key}; {remedy}")
+def _differs(key: str, points: list[Point]) -> bool:
+    return any((key in each, each.get(key)) != (key in points[0], points[0].get(key)) for each in points)
 
 
 def _varies(key: str, trials: list[Trial]) -> bool:
@@ -145,7 +232,7 @@ def _varies(key: str, trials: list[Trial]) -> bool:
     return any(value != first for value in values)
 
 
-def _default_name(axes: list[str], design: Design) -> str:
+def _default_name(axes: list[str], fixed: Point) -> str:
     """Stays the same when an axis is extended, and changes with any fixed value."""
     stem = "-".join(key.rpartition(".")[2] for key in axes)[:50] or "trial"
-    return f"{stem}-{digest(design.fixed)[:6]}" if design.fixed else stem
+    return f"{stem}-{digest(fixed)[:6]}" if fixed else stem

@@ -1,18 +1,20 @@
 """Reads `key=value` arguments in Hydra's grammar."""
 
 import itertools
+import math
 import os
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Glob, Override
+from hydra.core.override_parser.types import Glob, IntervalSweep, Override
 from hydra.errors import HydraException
 
 from ensweep.support.errors import EnsweepError
 from ensweep.sweeping.grid.design import MOST_TRIALS
 from ensweep.sweeping.grid.schema import CHOICES
+from ensweep.sweeping.search.ranges import Interval
 
 # The grammar has no room for much that names and paths hold, so these take their text as it stands.
 _TEXT_KEYS = ("name", "out", "sweep", "tracking.uri", "tracking.experiment", "ray.address")
@@ -29,6 +31,11 @@ def read_overrides(arguments: Sequence[str]) -> dict[str, list[Any]]:
         if not equals:
             raise EnsweepError(f"{argument!r} is neither a command nor key=value; see ensweep --help.")
         key = key.lstrip("+")
+        if key == "hydra" or key.startswith(("hydra.", "hydra/")):
+            raise EnsweepError(
+                f"{key} does not apply, as ensweep runs and stores its trials itself; see the keys "
+                "out, name, ray.* and search.* in ensweep --help."
+            )
         given[key] = read_values(key, text)
     return given
 
@@ -52,8 +59,8 @@ def read_values(key: str, text: str) -> list[Any]:
 
 
 def _swept_values(override: Override) -> list[Any]:
-    if not override.is_discrete_sweep():
-        raise EnsweepError(f"{override.input_line} has no end of values; list them, or use range(a,b,step).")
+    if isinstance(override._value, IntervalSweep):
+        return [_interval(override._value, str(override.input_line))]
     if isinstance(override._value, Glob):
         values: list[Any] = override._value.filter(list(CHOICES.get(override.key_or_group, ())))
     else:
@@ -65,6 +72,17 @@ def _swept_values(override: Override) -> list[Any]:
     if not values:
         raise EnsweepError(f"{override.input_line} gives no value, and so no trial; give at least one.")
     return values
+
+
+def _interval(sweep: IntervalSweep, line: str) -> Interval:
+    low, high = sweep.start, sweep.end
+    if low is None or high is None or not (low < high and math.isfinite(high - low)):
+        raise EnsweepError(f"{line} needs two finite ends, the lower first.")
+    if unknown := sweep.tags - {"log"}:
+        raise EnsweepError(f"{line} has the tag {min(unknown)}; the only one is log.")
+    if sweep.tags and low <= 0:
+        raise EnsweepError(f"{line} is on a log scale, so its lower end must be above 0.")
+    return Interval(low, high, log=bool(sweep.tags), whole=isinstance(low, int))
 
 
 def _is_quoted(text: str) -> bool:

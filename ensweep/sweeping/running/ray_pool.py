@@ -18,7 +18,7 @@ from ensweep.sweeping.options import RayOptions
 from ensweep.sweeping.running.backlog import MEMORY_STEP
 from ensweep.sweeping.running.cluster import Venue
 from ensweep.sweeping.running.pool import Died, Member, OutOfMemory, Pool, Preempted
-from ensweep.sweeping.running.worker import Hello, Lost, Reply, Worker, versions
+from ensweep.sweeping.running.worker import Actor, Hello, Lost, Reply, versions
 from ensweep.version import __version__
 
 RESIZE_SECONDS = 1.0
@@ -76,7 +76,7 @@ class RayPool(Pool):
         super().__init__()
         self.options = options
         self._venue = venue
-        self._actor_class: Any = ray.remote(Worker)
+        self._actor_class: Any = ray.remote(Actor)
         # In the order of their creation.
         self._members: dict[Member, None] = {}
         self._shared: dict[str, Any] = {}

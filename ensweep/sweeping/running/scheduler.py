@@ -75,13 +75,16 @@ class Scheduler:
     def _left(self) -> int:
         return self._backlog.unfinished.total()
 
+    def call_workers(self) -> None:
+        self._pool.resize(+self._backlog.unfinished)
+
     def run(self, show: Callable[[float, str], None]) -> None:
         next_tick = 0.0
         try:
             while self._left and not (self._failed and self._options.fail_fast):
                 if (now := time.monotonic()) >= next_tick:
                     next_tick = now + TICK_SECONDS
-                    self._pool.resize(+self._backlog.unfinished)
+                    self.call_workers()
                     show(*self._progress(now))
                     # Last, since it may leave no trial to size the pool for.
                     self._end_stuck(now)
@@ -169,9 +172,11 @@ class Scheduler:
             case Paused():
                 self._go_on(member, reply)
             case Done(archive, summary):
+                # The worker need not wait for the disk.
+                self._release(member)
+                self._hand_out()
                 self._journal.store.write_trial(trial.id, archive)
                 self._journal.add_finished(trial.id, summary)
-                self._release(member)
                 self._end(trial, summary["scores"])
             case Failed(cause, traceback):
                 self._release(member)

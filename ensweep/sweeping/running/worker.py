@@ -1,6 +1,7 @@
 """Computes one trial at a time, a slice of time a call. It touches no disk but Numba's cache."""
 
 import copy
+import gc
 import socket
 import time
 from dataclasses import dataclass
@@ -130,3 +131,16 @@ class Worker:
             # Arrays from Ray's object store are read-only, for which Numba would compile everything again.
             self._data = key, trial.recording(copy.deepcopy(sent))
         return self._data[1]
+
+
+class Actor(Worker):
+    """A worker that has its process to itself."""
+
+    def warm(self, trial: Trial) -> Reply:
+        # What is imported stays for good, and each collection would walk all of it.
+        thresholds = gc.get_threshold()
+        gc.set_threshold(100_000)
+        reply = super().warm(trial)
+        gc.freeze()
+        gc.set_threshold(*thresholds)
+        return reply
