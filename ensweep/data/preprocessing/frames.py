@@ -113,9 +113,11 @@ def _resample(
     if options.align is not None:
         events = _imaged_trials(chosen_events(matrix, options, remarks), imaged, options, remarks)
         grid = trial_grid(events.times, n_neurons, width, span, options, remarks)
-        # A period taken from timestamps carries their rounding, which must not add a frame.
-        before, after = map(float, options.window or ())
-        grid = replace(grid, n_bins=min(grid.n_bins, max(1, math.ceil((after - before) / width - 1e-6))))
+        # Rounding in the period can add a frame at the window's end. Where imaging is unbroken that is a real
+        # frame, and stored trials count on it; where it comes in bursts it may be empty.
+        if len(imaged.joins()):
+            before, after = map(float, options.window or ())
+            grid = replace(grid, n_bins=max(1, math.ceil((after - before) / width - 1e-6)))
     elif options.bin_width is not None:
         start = seconds[0] if options.start is None else max(options.start, seconds[0] - period)
         grid = Grid(np.zeros(1), start, int(bin_of(seconds[-1], start, width)) + 1, width, span)
