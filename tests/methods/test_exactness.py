@@ -96,4 +96,4 @@ def test_each_move_of_split_merge_is_exact_alone(move):
 
 
 def test_a_split_without_its_proposal_s_probability_is_caught():
-    assert moves_alone(rebuilt(regroup, " - log_dealing\n", "\n").split_or_merge) > 2 * TOLERANCE
+    assert moves_alone(rebuilt(regroup, " - log_allocation\n", "\n").split_or_merge) > 2 * TOLERANCE

@@ -26,13 +26,14 @@ def align(draw: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """
     drawn, known, shared = overlaps(draw, reference)
     rising = np.argsort(shared, kind="stable")
-    name, strength = np.zeros((2, draw.max() + 1), np.int64)
-    name[drawn[rising]], strength[drawn[rising]] = known[rising], shared[rising]
-    rising = np.argsort(strength, kind="stable")
-    rising = rising[strength[rising] > 0]
-    heir = np.zeros(reference.max() + 1, np.int64)
-    heir[name[rising]] = rising
-    return np.where(heir[name] == np.arange(len(name)), name, ELSEWHERE)[draw]
+    # For each drawn group: the reference group that it shares most with, and how many neurons that is.
+    match, n_shared = np.zeros((2, draw.max() + 1), np.int64)
+    match[drawn[rising]], n_shared[drawn[rising]] = known[rising], shared[rising]
+    rising = np.argsort(n_shared, kind="stable")
+    rising = rising[n_shared[rising] > 0]
+    largest_piece = np.zeros(reference.max() + 1, np.int64)
+    largest_piece[match[rising]] = rising
+    return np.where(largest_piece[match] == np.arange(len(match)), match, ELSEWHERE)[draw]
 
 
 def _most_common(votes: np.ndarray) -> np.ndarray:
@@ -53,7 +54,7 @@ def _votes(draws: Sequence[np.ndarray], reference: np.ndarray) -> np.ndarray:
 def vote(draws: Sequence[np.ndarray], reference: np.ndarray) -> np.ndarray:
     """Each neuron goes where the draws put it most often."""
     winner = _most_common(_votes(draws, compact(reference)))
-    # Those that mostly fit no group of the reference keep the company that they have in the last draw.
+    # Those that mostly fit no group of the reference are grouped as in the last draw.
     return compact(np.where(winner == ELSEWHERE, len(winner) + draws[-1], winner))
 
 

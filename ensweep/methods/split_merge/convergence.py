@@ -18,6 +18,9 @@ GOOD_AGREEMENT = 0.9
 LEAST_RISE = 1.0
 # Far more than for one test of independent draws: there are several chains, and their scores wander slowly.
 CLIMB_ERRORS = 6.0
+# Two chains stand on one peak within this many nats, which one stray neuron may cost, and this many times the
+# usual change of the score in a step.
+PEAK_NATS, PEAK_JITTERS = 8.0, 4.0
 
 
 def mean_agreement(model: Model, partitions: Sequence[np.ndarray]) -> float:
@@ -34,7 +37,7 @@ def mean_agreement(model: Model, partitions: Sequence[np.ndarray]) -> float:
 def score_tolerance(recent: np.ndarray) -> float:
     """The gap between two scores that the jitter in chains × steps of them cannot explain."""
     jitter = np.median(np.abs(np.diff(recent, axis=1))) if recent.shape[1] > 1 else 0.0
-    return 8.0 + 4.0 * float(jitter)
+    return PEAK_NATS + PEAK_JITTERS * float(jitter)
 
 
 def rises_steeply(scores: np.ndarray) -> bool:

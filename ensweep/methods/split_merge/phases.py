@@ -9,7 +9,9 @@ import numpy as np
 from ensweep.methods.mcmc.kernels.state import Model
 from ensweep.support.nesting import Arrays
 
+# A greedy search from the start; cycles of heating and cooling; exact steps.
 QUENCH, ANNEAL, SAMPLE, DONE = "quench", "anneal", "sample", "done"
+# On clear data one block reaches the peak. The two limits bound the time spent on a rugged posterior.
 QUENCH_BLOCK = 4
 MOST_QUENCH_STEPS = 32
 MOST_CYCLES = 3
@@ -51,11 +53,13 @@ def cooling(model: Model) -> list[float]:
     """The temperatures of one cycle: from where about half of the neurons of a real raster move, to 1."""
     table, spikes = model.x_log_x, model.spikes
     entropy = np.mean(table[-1] - table[spikes] - table[model.n_frames - spikes])
+    # As many steps as a fixed amount of work allows: a step reads each spike, and a neuron costs 1500 more.
     steps = int(np.clip(2e8 / (spikes.sum() + 1500 * len(spikes)), 8, 24))
     return [*np.geomspace(max(entropy / 100, 2.0), 1.5, steps - 2).tolist(), 1.0, 1.0]
 
 
 def sampling_steps(model: Model) -> tuple[int, int]:
     """The fewest and the most exact steps of a run that stops by itself."""
+    # In words of the raster read, so that small recordings get more draws at the same cost.
     affordable = 2e7 / model.bits.size
     return int(np.clip(affordable, LEAST_EXACT_STEPS, 64)), int(np.clip(affordable, 96, 512))

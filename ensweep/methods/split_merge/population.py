@@ -36,8 +36,15 @@ from ensweep.methods.split_merge.posterior import summarise
 from ensweep.methods.split_merge.split_merge_sampler import EXACT, SplitMerge
 from ensweep.support.nesting import Arrays, nest, unnest
 
+# By each chain; with four, a confidence has a resolution better than 0.01.
 DRAWS_KEPT = 64
+# The ARI between the chains' votes at which more draws would move only a few neurons.
 SETTLED_AGREEMENT = 0.97
+# In nats: what the first block of the search, a later one, and a cycle of annealing must gain for another to
+# follow. A later block is judged by its highest score, which rises a little by chance alone.
+FIRST_BLOCK_GAIN, LATER_BLOCK_GAIN, CYCLE_GAIN = 5.0, 15.0, 1.0
+# Grafting gains a little even between chains on one peak: up to this many times `score_tolerance`.
+GRAFTING_SLACK = 4
 
 
 class Population:
@@ -131,9 +138,10 @@ class Population:
         temperatures = cooling(self._model)
         # Where most chains stand on the best peak known, more searching is unlikely to find a better one.
         confirmed = (
-            2 * leading.sum() > len(leading) and (plan.best_score or 0.0) < heights.max() + 4 * tolerance
+            2 * leading.sum() > len(leading)
+            and (plan.best_score or 0.0) < heights.max() + GRAFTING_SLACK * tolerance
         )
-        if confirmed or gain < 1.0 or plan.cycles == MOST_CYCLES or steps_left < len(temperatures):
+        if confirmed or gain < CYCLE_GAIN or plan.cycles == MOST_CYCLES or steps_left < len(temperatures):
             lagging = heights < (plan.best_score or 0.0) - tolerance
             plan.chains_at_best = int((~lagging).sum())
             self._adopt_best(lagging)
@@ -145,9 +153,12 @@ class Population:
     @staticmethod
     def _still_rising(scores: np.ndarray) -> bool:
         if scores.shape[1] <= QUENCH_BLOCK:
-            return bool(np.any(scores[:, -1] > scores[:, 0] + 5.0))
+            return bool(np.any(scores[:, -1] > scores[:, 0] + FIRST_BLOCK_GAIN))
         return bool(
-            np.any(scores[:, -QUENCH_BLOCK:].max(axis=1) > scores[:, :-QUENCH_BLOCK].max(axis=1) + 15.0)
+            np.any(
+                scores[:, -QUENCH_BLOCK:].max(axis=1)
+                > scores[:, :-QUENCH_BLOCK].max(axis=1) + LATER_BLOCK_GAIN
+            )
         )
 
     def _pool(self, heights: np.ndarray) -> float:

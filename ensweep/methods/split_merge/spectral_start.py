@@ -6,7 +6,10 @@ from ensweep.methods.mcmc.kernels.state import Model
 from ensweep.methods.mcmc.sampler import numpy_generator
 from ensweep.methods.split_merge.kernels.spectral import RANK, embed, k_means
 
-LEAST_GROUPS = 12
+# Merging spare groups is easy and splitting is hard, so the start errs towards too many.
+LEAST_GROUPS, GROUPS_A_SIGNAL = 12, 1.3
+# Eigenvalues between these multiples of the noise's edge may be faint ensembles or noise.
+AMBIGUOUS = (0.9, 1.3)
 
 
 def spectral_labels(model: Model, rng: np.ndarray) -> tuple[np.ndarray, bool]:
@@ -24,7 +27,7 @@ def spectral_labels(model: Model, rng: np.ndarray) -> tuple[np.ndarray, bool]:
     leading = np.argsort(-heights, kind="stable")[: max(signals + 2, LEAST_GROUPS)]
     points = np.ascontiguousarray(vectors[:, leading])
     points /= np.sqrt((points**2).sum(axis=1, keepdims=True)) + np.float32(1e-20)
-    count = min(max(round(1.3 * signals), LEAST_GROUPS), n_neurons // 2)
+    count = min(max(round(GROUPS_A_SIGNAL * signals), LEAST_GROUPS), n_neurons // 2)
     labels = np.full(n_neurons, -1)
     k_means(rng, points, np.zeros((count, len(leading)), np.float32), labels, np.zeros(n_neurons))
-    return labels, bool(np.any((heights > 0.9) & (heights < 1.3)))
+    return labels, bool(np.any((heights > AMBIGUOUS[0]) & (heights < AMBIGUOUS[1])))

@@ -41,17 +41,18 @@ class SplitMerge:
     def place(
         self, model: Model, rng: np.ndarray, labels: np.ndarray, reseat: np.ndarray = _NOBODY
     ) -> tuple[State, float]:
-        """A state with those labels, and its score; `reseat` neurons first take their best seat."""
+        """A state with those labels, and its score; `reseat` neurons first move to their best group."""
         state = state_with_labels(model, rng, labels)
         return state, polish(model, state, self._workspace(model, state), reseat)
 
     def run(self, model: Model, state: State, first_step: int, trace: np.ndarray) -> int:
+        # These moves are costly, and needed only where ω is uncertain: the Gibbs sweep visits every neuron.
         relocations = min(max(len(state.labels) // 16, 4), 200)
         return run_split_merge(
             model, state, self._workspace(model, state), self.temperature, relocations, trace
         )
 
     def _workspace(self, model: Model, state: State) -> Workspace:
-        if self._work is None or len(self._work.notes) < len(state.slots):
+        if self._work is None or len(self._work.summaries) < len(state.slots):
             self._work = new_workspace(model, len(state.slots), self.neighbours)
         return self._work

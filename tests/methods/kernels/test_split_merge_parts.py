@@ -29,9 +29,9 @@ def workspace_of(scene):
 def likelihoods(model, state, work, neuron, rates):
     """Of group 0 as it is, with the neuron moved in or out, and joined with group 1; and the neuron's own."""
     inside, row = int(state.labels[neuron] == 0), model.bits[neuron]
-    histogram = mixture.histogram_of(state.firing[0], state.groups[0].members, work.rooms[0])
-    changed = workspace.shifted(histogram, state.firing[0], row, 1 - 2 * inside, work.rooms[1])
-    union = workspace.union_histogram(state, work, 0, 1, work.rooms[2])
+    histogram = mixture.histogram_of(state.firing[0], state.groups[0].members, work.buffers[0])
+    changed = workspace.histogram_after_move(histogram, state.firing[0], row, 1 - 2 * inside, work.buffers[1])
+    union = workspace.union_histogram(state, work, 0, 1, work.buffers[2])
     own = allocation.tabulate_gains(histogram, rates, inside, work.gains[0, 0])
     return (
         mixture.log_likelihood(histogram, rates),

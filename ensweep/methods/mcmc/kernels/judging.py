@@ -9,8 +9,8 @@ from ensweep.methods.mcmc.kernels.mixture import (
     fires_together,
     fit_mixture,
     histogram_of,
+    log_group_prior,
     log_mass,
-    log_seat,
     to_rates,
 )
 from ensweep.methods.mcmc.kernels.state import Hyper, State
@@ -29,5 +29,5 @@ def judge_groups(prior: Hyper, state: State, background: np.ndarray) -> float:
         histogram = histogram_of(state.firing[slot], state.groups[slot].members, state.marks)
         fit = fit_mixture(prior, histogram)
         background[slot] = not fires_together(histogram, to_rates(fit.mode), n_neurons)
-        total += log_mass(fit) + log_seat(prior, histogram.members)
+        total += log_mass(fit) + log_group_prior(prior, histogram.members)
     return total

@@ -19,7 +19,15 @@ Vector = tuple[float, float, float]
 Triangle = tuple[float, float, float, float, float, float]
 
 _MOST_ITERATIONS = 30
+# In nats that another Newton step would gain. Proposals need only lie near the mode.
 _GOOD_ENOUGH = 0.02
+# Newton's method starts with the group on where its count exceeds the mean by this many binomial SDs.
+_USUAL_CUT, _SELDOM_CUT = 1.5, 5.0
+# In nats: with more synchrony than this, no second mode can compete.
+_CLEAR_SYNCHRONY = 40.0
+# An ensemble must gain this many nats, and this share of the log number of ways to pick its members, as a
+# search finds some synchrony in noise. All of that number, a union bound, would reject faint ensembles.
+_LEAST_SYNCHRONY, _SELECTION_SHARE = 5.0, 0.4
 
 
 class Histogram(NamedTuple):
@@ -37,12 +45,12 @@ class Fit(NamedTuple):
 
 
 @routine
-def histogram_of(firing: np.ndarray, members: int, room: np.ndarray) -> Histogram:
+def histogram_of(firing: np.ndarray, members: int, buffer: np.ndarray) -> Histogram:
     for count in range(members + 1):
-        room[count] = 0
+        buffer[count] = 0
     for frame in range(len(firing)):
-        room[firing[frame]] += 1
-    return Histogram(room, members)
+        buffer[firing[frame]] += 1
+    return Histogram(buffer, members)
 
 
 @inline
@@ -101,7 +109,7 @@ class _Expected(NamedTuple):
     on_frames: float
     on_spikes: float
     # Sums over frames of Var(ω) × count⁰, count¹ and count²: the information that not knowing ω costs.
-    doubt: Vector
+    missing_information: Vector
 
 
 @routine
@@ -132,9 +140,9 @@ def log_likelihood(histogram: Histogram, rates: Rates) -> float:
 
 
 @inline
-def doubt(histogram: Histogram, rates: Rates) -> float:
+def omega_variance(histogram: Histogram, rates: Rates) -> float:
     """The variance of the number of on-frames."""
-    return _expect(histogram, rates).doubt[0]
+    return _expect(histogram, rates).missing_information[0]
 
 
 @routine
@@ -160,14 +168,14 @@ def _em_step(hits: Vector, trials: Vector) -> Rates:
 
 
 @routine
-def _information_root(rates: Rates, members: int, trials: Vector, doubt: Vector) -> Triangle:
+def _information_root(rates: Rates, members: int, trials: Vector, missing_information: Vector) -> Triangle:
     """Louis's observed information, with less of the missing part taken off until it is positive."""
     full = (
         trials[0] * rates[0] * (1.0 - rates[0]),
         trials[1] * rates[1] * (1.0 - rates[1]),
         trials[2] * rates[2] * (1.0 - rates[2]),
     )
-    v0, v1, v2 = doubt
+    v0, v1, v2 = missing_information
     off, on = members * rates[1], members * rates[2]
     for share in (1.0, 0.999, 0.99, 0.9, 0.5):
         a = math.sqrt(max(full[0] - share * v0, 1e-300))
@@ -198,7 +206,7 @@ def climb(prior: Hyper, histogram: Histogram, rates: Rates) -> Fit:
     iteration = 0
     while True:
         hits, trials = _beta_parameters(prior, members, expected)
-        root = _information_root(rates, members, trials, expected.doubt)
+        root = _information_root(rates, members, trials, expected.missing_information)
         a, b, c, d, e, f = root
         x = (hits[0] - trials[0] * rates[0]) / a
         y = (hits[1] - trials[1] * rates[1] - b * x) / c
@@ -208,9 +216,9 @@ def climb(prior: Hyper, histogram: Histogram, rates: Rates) -> Fit:
         if 0.5 * (x * x + y * y + z * z) < _GOOD_ENOUGH or iteration == _MOST_ITERATIONS:
             return Fit(logits, root, density)
         before = density
-        for reach in (1.0, 0.3, 0.0):
-            newton = offset(logits, root, (reach * x, reach * y, reach * z))
-            rates = to_rates(newton) if reach else _em_step(hits, trials)
+        for step_size in (1.0, 0.3, 0.0):
+            newton = offset(logits, root, (step_size * x, step_size * y, step_size * z))
+            rates = to_rates(newton) if step_size else _em_step(hits, trials)
             expected = _expect(histogram, rates)
             density = expected.log_likelihood + log_prior(prior, rates)
             if density > before:
@@ -245,12 +253,12 @@ def fit_mixture(prior: Hyper, histogram: Histogram) -> Fit:
     frames, spikes = _totals(histogram)
     mean = spikes / frames
     spread = math.sqrt(max(mean * (1.0 - mean / histogram.members), 0.0))
-    fit = climb(prior, histogram, _start_above(prior, histogram, mean + 1.5 * spread))
-    if histogram.members == 1 or synchrony(histogram, to_rates(fit.mode)) > 40.0:
+    fit = climb(prior, histogram, _start_above(prior, histogram, mean + _USUAL_CUT * spread))
+    if histogram.members == 1 or synchrony(histogram, to_rates(fit.mode)) > _CLEAR_SYNCHRONY:
         return fit
-    # With little synchrony there is a rival mode, in which the group is hardly ever on.
-    rival = climb(prior, histogram, _start_above(prior, histogram, mean + 5.0 * spread))
-    return rival if log_mass(rival) > log_mass(fit) else fit
+    # With little synchrony there is a second mode, in which the group is hardly ever on.
+    seldom_on = climb(prior, histogram, _start_above(prior, histogram, mean + _SELDOM_CUT * spread))
+    return seldom_on if log_mass(seldom_on) > log_mass(fit) else fit
 
 
 @inline
@@ -265,15 +273,17 @@ def log_mass(fit: Fit) -> float:
 
 
 @routine
-def log_seat(prior: Hyper, members: int) -> float:
-    """What a group adds to the log posterior beside its density: the restaurant's term and constants."""
+def log_group_prior(prior: Hyper, members: int) -> float:
+    """What a group adds to the log posterior beside its density: its restaurant term, and constants."""
     return log_gamma(float(members)) + math.log(prior.concentration) + log_prior_constant(prior)
 
 
 @routine
 def log_density(prior: Hyper, histogram: Histogram, rates: Rates) -> float:
     """A group's term in the log posterior of the labels and the rates' logits."""
-    return log_likelihood(histogram, rates) + log_prior(prior, rates) + log_seat(prior, histogram.members)
+    return (
+        log_likelihood(histogram, rates) + log_prior(prior, rates) + log_group_prior(prior, histogram.members)
+    )
 
 
 @routine
@@ -281,4 +291,4 @@ def fires_together(histogram: Histogram, rates: Rates, n_neurons: int) -> bool:
     """Whether a group's synchrony is more than picking its members from that many neurons would give."""
     members = histogram.members
     choices = -log_beta(members + 1.0, n_neurons - members + 1.0) - math.log(n_neurons + 1.0)
-    return members > 1 and synchrony(histogram, rates) > 5.0 + 0.4 * choices
+    return members > 1 and synchrony(histogram, rates) > _LEAST_SYNCHRONY + _SELECTION_SHARE * choices

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ensweep.data.recording import count_spikes
+from ensweep.data.packing import count_spikes
 
 # One row of `State.groups`.
 Group = Any

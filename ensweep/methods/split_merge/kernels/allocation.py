@@ -1,4 +1,7 @@
-"""Dealing a set of neurons to two sides, each led by an anchor, with ω summed out."""
+"""The proposal of a split: each neuron's odds of joining one of two anchor neurons, with ω summed out.
+
+This plays the part of the launch state in Jain and Neal (2004), but is deterministic.
+"""
 
 import math
 
@@ -57,13 +60,13 @@ def side_histogram(work: Workspace, count: int, side: int) -> Histogram:
     members = 0
     for index in range(count):
         members += work.sides[index] == side
-    return histogram_of(work.firing[side], members, work.rooms[side])
+    return histogram_of(work.firing[side], members, work.buffers[side])
 
 
 @routine
-def _lean(model: Model, work: Workspace, count: int) -> None:
+def _update_side_log_odds(model: Model, work: Workspace, count: int) -> None:
     """Each member's log odds of side 1, from the others on either side."""
-    clear(work.leanings[:count])
+    clear(work.side_log_odds[:count])
     for side in range(2):
         histogram = side_histogram(work, count, side)
         rates = to_rates(fit_mixture(model.prior, histogram).mode)
@@ -75,12 +78,12 @@ def _lean(model: Model, work: Workspace, count: int) -> None:
             inside = int(work.sides[index] == side)
             fit = sum_gains(model.bits[work.members[index]], work.firing[side], work.gains[side, inside])
             fit += constants[inside] + math.log(histogram.members - inside)
-            work.leanings[index] += fit if side else -fit
+            work.side_log_odds[index] += fit if side else -fit
 
 
 @routine
 def allocate(model: Model, work: Workspace, count: int, rounds: int) -> None:
-    """Fill `leanings` and `sides`, from the list of members alone: not from how they are grouped now."""
+    """Fill `side_log_odds` and `sides`, from the members alone, so that a split and its reverse agree."""
     clear(work.firing[0])
     clear(work.firing[1])
     for index in range(count):
@@ -89,10 +92,10 @@ def allocate(model: Model, work: Workspace, count: int, rounds: int) -> None:
         work.sides[index] = -1
         put_on_side(model, work, index, index if index < 2 else int(closer))
     for _ in range(rounds if count > 2 else 0):
-        _lean(model, work, count)
+        _update_side_log_odds(model, work, count)
         changed = False
         for index in range(2, count):
-            side = int(work.leanings[index] > 0.0)
+            side = int(work.side_log_odds[index] > 0.0)
             changed |= side != work.sides[index]
             put_on_side(model, work, index, side)
         if not changed:

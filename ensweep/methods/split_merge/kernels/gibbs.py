@@ -1,4 +1,4 @@
-"""Labels given ω and the rates, under which a neuron's fit is linear in its overlap with ω."""
+"""Gibbs draws of the labels. Given ω and the rates, a neuron's log likelihood is linear in its spikes."""
 
 import math
 
@@ -17,7 +17,7 @@ _NEGLIGIBLE = -50.0
 
 
 @routine
-def draw_line(model: Model, state: State, work: Workspace, slot: int) -> None:
+def update_line(model: Model, state: State, work: Workspace, slot: int) -> None:
     group, line = state.groups[slot], work.lines[slot]
     line.constant = group.on_frames * math.log(1.0 - group.lambda1)
     line.constant += (model.n_frames - group.on_frames) * math.log(1.0 - group.lambda0)
@@ -36,7 +36,7 @@ def draw_labels(model: Model, state: State, work: Workspace) -> None:
     """Each neuron in turn, among the live groups. A group's last neuron stays, so none opens or closes."""
     live = state.slots[: live_count(state)]
     for slot in live:
-        draw_line(model, state, work, slot)
+        update_line(model, state, work, slot)
     for neuron in range(len(state.labels)):
         home = state.labels[neuron]
         if state.groups[home].members == 1:
@@ -62,7 +62,7 @@ def draw_labels(model: Model, state: State, work: Workspace) -> None:
 def sweep_with_shared_rates(model: Model, state: State, work: Workspace, sweeps: int) -> None:
     """Gibbs sweeps of a model in which all groups have the same rates.
 
-    An impure group then cannot give up on its faint ensemble and turn into background.
+    With rates of its own, a group that holds only part of a faint ensemble would settle as background.
     """
     prior, live = model.prior, state.slots[: live_count(state)]
     for _ in range(sweeps):

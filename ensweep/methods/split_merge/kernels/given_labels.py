@@ -8,7 +8,7 @@ from ensweep.methods.mcmc.kernels.groups import live_count
 from ensweep.methods.mcmc.kernels.jit import kernel
 from ensweep.methods.mcmc.kernels.state import Model, State
 from ensweep.methods.split_merge.kernels.regroup import redraw_rates
-from ensweep.methods.split_merge.kernels.search import appraise_all
+from ensweep.methods.split_merge.kernels.search import rescore_all
 from ensweep.methods.split_merge.kernels.workspace import Workspace
 
 
@@ -20,7 +20,7 @@ def draw_given_labels(
 
     chances[starts[slot] + c] gets the mean probability that the group is on when c members fire.
     """
-    appraise_all(model, state, work)
+    rescore_all(model, state, work)
     total = 0.0
     for draw in range(len(draws)):
         for place in range(live_count(state)):

@@ -29,7 +29,12 @@ from ensweep.methods.mcmc.kernels.random import EDGE, below, beta, gamma, normal
 from ensweep.methods.mcmc.kernels.state import Hyper, Model, State
 from ensweep.methods.split_merge.kernels.allocation import allocate, put_on_side, side_histogram
 from ensweep.methods.split_merge.kernels.neighbours import draw_partner
-from ensweep.methods.split_merge.kernels.workspace import Workspace, gather_members, shifted, union_histogram
+from ensweep.methods.split_merge.kernels.workspace import (
+    Workspace,
+    gather_members,
+    histogram_after_move,
+    union_histogram,
+)
 
 # Rates come from a Student t about the mode, or at times from the prior, which bounds every weight.
 _FROM_PRIOR = 0.1
@@ -37,7 +42,14 @@ _DEGREES = 5.0
 _LOG_T_CONSTANT = (
     math.lgamma((_DEGREES + 3) / 2) - math.lgamma(_DEGREES / 2) - 1.5 * math.log(_DEGREES * math.pi)
 )
+# The constants below change how fast a chain mixes and what a seed gives, but not the posterior.
+# Rounds of reallocation before a split is proposed; each costs a pass over the members' spikes.
 _ROUNDS = 3
+# The share of single-neuron moves that go between two groups. The rest open or close a group of one.
+_BETWEEN_GROUPS = 0.85
+# A merge is accepted only as readily as its reverse split would be proposed. Splits along the data seldom
+# propose two halves that differ by chance, so some proposals have their log odds scaled nearly to 0.
+_UNTEMPERED_SHARE, _TEMPERING = 0.6, 0.1
 
 
 @routine
@@ -91,19 +103,19 @@ def _proposed_weight(rng: np.ndarray, prior: Hyper, histogram: Histogram) -> tup
 
 
 @routine
-def _group_histogram(state: State, slot: int, room: np.ndarray) -> Histogram:
-    return histogram_of(state.firing[slot], state.groups[slot].members, room)
+def _group_histogram(state: State, slot: int, buffer: np.ndarray) -> Histogram:
+    return histogram_of(state.firing[slot], state.groups[slot].members, buffer)
 
 
 @routine
-def _group_weight(model: Model, state: State, slot: int, room: np.ndarray) -> float:
-    return _present_weight(model.prior, _group_histogram(state, slot, room), rates_of(state.groups[slot]))
+def _group_weight(model: Model, state: State, slot: int, buffer: np.ndarray) -> float:
+    return _present_weight(model.prior, _group_histogram(state, slot, buffer), rates_of(state.groups[slot]))
 
 
 @routine
 def redraw_rates(model: Model, state: State, work: Workspace, slot: int) -> None:
-    """Crosses in one move the ridges along which Gibbs draws of ω and the rates only creep."""
-    histogram = _group_histogram(state, slot, work.rooms[0])
+    """An independence proposal: where ω is uncertain, Gibbs draws of ω and the rates in turn mix slowly."""
+    histogram = _group_histogram(state, slot, work.buffers[0])
     fit = fit_mixture(model.prior, histogram)
     rates = propose_rates(state.rng, model.prior, fit)
     ratio = _weight(model.prior, histogram, fit, rates)
@@ -115,10 +127,10 @@ def redraw_rates(model: Model, state: State, work: Workspace, slot: int) -> None
 @routine
 def _relocate_to(model: Model, state: State, work: Workspace, neuron: int, target: int) -> None:
     prior, row, home = model.prior, model.bits[neuron], state.labels[neuron]
-    old_home = _group_histogram(state, home, work.rooms[0])
-    old_target = _group_histogram(state, target, work.rooms[1])
-    new_home = shifted(old_home, state.firing[home], row, -1, work.rooms[2])
-    new_target = shifted(old_target, state.firing[target], row, 1, work.rooms[3])
+    old_home = _group_histogram(state, home, work.buffers[0])
+    old_target = _group_histogram(state, target, work.buffers[1])
+    new_home = histogram_after_move(old_home, state.firing[home], row, -1, work.buffers[2])
+    new_target = histogram_after_move(old_target, state.firing[target], row, 1, work.buffers[3])
     home_weight, home_rates = _proposed_weight(state.rng, prior, new_home)
     target_weight, target_rates = _proposed_weight(state.rng, prior, new_target)
     ratio = home_weight - _present_weight(prior, old_home, rates_of(state.groups[home]))
@@ -138,7 +150,7 @@ def relocate(model: Model, state: State, work: Workspace) -> None:
     home = state.labels[neuron]
     first = state.labels[draw_partner(state.rng, work.neighbours, neuron)]
     second = state.labels[draw_partner(state.rng, work.neighbours, neuron)]
-    if uniform(state.rng) < 0.85:
+    if uniform(state.rng) < _BETWEEN_GROUPS:
         if (first == home) != (second == home):
             _relocate_to(model, state, work, neuron, first + second - home)
     elif state.groups[home].members == 1:
@@ -153,17 +165,17 @@ def _log_chance(log_odds: float) -> float:
 
 
 @routine
-def _split(model: Model, state: State, work: Workspace, count: int, sharpness: float) -> None:
-    slot, log_dealing = state.labels[work.members[0]], 0.0
+def _split(model: Model, state: State, work: Workspace, count: int, tempering: float) -> None:
+    slot, log_allocation = state.labels[work.members[0]], 0.0
     allocate(model, work, count, _ROUNDS)
     for index in range(2, count):
-        leaning = sharpness * work.leanings[index]
-        side = int(uniform(state.rng) < logistic(leaning))
+        log_odds = tempering * work.side_log_odds[index]
+        side = int(uniform(state.rng) < logistic(log_odds))
         put_on_side(model, work, index, side)
-        log_dealing += _log_chance(leaning if side else -leaning)
+        log_allocation += _log_chance(log_odds if side else -log_odds)
     kept_weight, kept_rates = _proposed_weight(state.rng, model.prior, side_histogram(work, count, 0))
     new_weight, new_rates = _proposed_weight(state.rng, model.prior, side_histogram(work, count, 1))
-    ratio = kept_weight + new_weight - _group_weight(model, state, slot, work.rooms[2]) - log_dealing
+    ratio = kept_weight + new_weight - _group_weight(model, state, slot, work.buffers[2]) - log_allocation
     if math.log(uniform(state.rng)) < ratio:
         new = move_second_side(model, state, work, count)
         set_rates(state.groups[slot], kept_rates)
@@ -189,21 +201,21 @@ def absorb(model: Model, state: State, kept: int, lost: int) -> None:
 
 
 @routine
-def _merge(model: Model, state: State, work: Workspace, count: int, sharpness: float) -> None:
+def _merge(model: Model, state: State, work: Workspace, count: int, tempering: float) -> None:
     kept, lost = state.labels[work.members[0]], state.labels[work.members[1]]
-    union = union_histogram(state, work, kept, lost, work.rooms[2])
+    union = union_histogram(state, work, kept, lost, work.buffers[2])
     ratio, rates = _proposed_weight(state.rng, model.prior, union)
-    ratio -= _group_weight(model, state, kept, work.rooms[0]) + _group_weight(
-        model, state, lost, work.rooms[0]
+    ratio -= _group_weight(model, state, kept, work.buffers[0]) + _group_weight(
+        model, state, lost, work.buffers[0]
     )
     needed = math.log(uniform(state.rng))
-    # The chance of dealing the reverse split can only lower the ratio, and is costly to work out.
+    # The probability of proposing the reverse split can only lower the ratio, and is costly to work out.
     if not needed < ratio:
         return
     allocate(model, work, count, _ROUNDS)
     for index in range(2, count):
-        leaning = sharpness * work.leanings[index]
-        ratio += _log_chance(leaning if state.labels[work.members[index]] == lost else -leaning)
+        log_odds = tempering * work.side_log_odds[index]
+        ratio += _log_chance(log_odds if state.labels[work.members[index]] == lost else -log_odds)
     if needed < ratio:
         absorb(model, state, kept, lost)
         set_rates(state.groups[kept], rates)
@@ -215,9 +227,8 @@ def split_or_merge(model: Model, state: State, work: Workspace) -> None:
     first = below(state.rng, len(state.labels))
     second = draw_partner(state.rng, work.neighbours, first)
     count = gather_members(state, work, first, second)
-    # A blunt dealing can reverse the merge of two groups that were parted by chance; a sharp one cannot.
-    sharpness = 1.0 if uniform(state.rng) < 0.6 else 0.1
+    tempering = 1.0 if uniform(state.rng) < _UNTEMPERED_SHARE else _TEMPERING
     if state.labels[first] != state.labels[second]:
-        _merge(model, state, work, count, sharpness)
+        _merge(model, state, work, count, tempering)
     elif free_slots(state) > 0:
-        _split(model, state, work, count, sharpness)
+        _split(model, state, work, count, tempering)

@@ -16,7 +16,9 @@ from ensweep.methods.mcmc.kernels.jit import inline, kernel, routine
 from ensweep.methods.mcmc.kernels.random import below, uniform
 from ensweep.methods.mcmc.kernels.state import Model
 
+# Eigenvectors kept: a row of them is a few vector registers. The search finds ensembles beyond this many.
 RANK = 32
+# A start need not be accurate, so the iteration ends once the squared eigenvalues change by this share.
 _MOST_ITERATIONS = 24
 _CONVERGED = 0.004
 

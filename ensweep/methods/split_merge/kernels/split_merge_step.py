@@ -15,6 +15,9 @@ from ensweep.methods.split_merge.kernels.regroup import redraw_rates, relocate, 
 from ensweep.methods.split_merge.kernels.search import search_step
 from ensweep.methods.split_merge.kernels.workspace import Workspace
 
+# A split or merge reads a whole group, and so takes as long as about this many moves of one neuron.
+_RELOCATIONS_A_REGROUPING = 24
+
 
 @routine
 def _exact_step(model: Model, state: State, work: Workspace, relocations: int, regroupings: int) -> None:
@@ -57,7 +60,7 @@ def run_split_merge(
             trace[row].score = search_step(model, state, work, temperature)
             _record(model, state, trace[row], began)
         else:
-            _exact_step(model, state, work, relocations, 1 + relocations // 24)
+            _exact_step(model, state, work, relocations, 1 + relocations // _RELOCATIONS_A_REGROUPING)
             trace[row].score = _record(model, state, trace[row], began)
         if needs_room(state):
             return row + 1

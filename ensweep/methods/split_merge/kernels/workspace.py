@@ -11,24 +11,28 @@ from ensweep.methods.mcmc.kernels.state import Model, State
 
 # A neuron's log likelihood in a group, given ω: constant + by_spike × spikes + by_overlap × overlap.
 LINE = np.dtype([(name, np.float64) for name in ("constant", "by_spike", "by_overlap", "value")])
-# What the search knows of a group; its histogram lies in the pool from `start`.
-NOTE = np.dtype([("score", np.float64), ("doubt", np.float64), ("start", np.int64), ("seen", np.int64)])
+# What the search knows of a group: its term of the score, the variance of its number of on-frames, where its
+# histogram starts in `histograms`, and whether it has been tried for the neuron at hand.
+SUMMARY = np.dtype(
+    [("score", np.float64), ("omega_variance", np.float64), ("start", np.int64), ("seen", np.int64)]
+)
 
 
 class Workspace(NamedTuple):
     neighbours: np.ndarray
     # By slot.
     lines: np.ndarray
-    notes: np.ndarray
+    summaries: np.ndarray
     # Histograms one after another; the first entry says where the free part starts.
-    pool: np.ndarray
-    rooms: np.ndarray
+    histograms: np.ndarray
+    # For histograms of proposed groups.
+    buffers: np.ndarray
     # Firing counts of the two sides of a split, and of their union.
     firing: np.ndarray
-    # By index among the neurons being split.
+    # By index among the neurons being split: the neuron, its side, and its log odds of side 1.
     members: np.ndarray
     sides: np.ndarray
-    leanings: np.ndarray
+    side_log_odds: np.ndarray
     # By side, whether the neuron is itself counted, and count.
     gains: np.ndarray
     order: np.ndarray
@@ -39,47 +43,47 @@ def new_workspace(model: Model, capacity: int, neighbours: np.ndarray) -> Worksp
     return Workspace(
         neighbours=neighbours,
         lines=np.zeros(capacity, LINE),
-        notes=np.zeros(capacity, NOTE),
-        pool=np.zeros(6 * (n_neurons + capacity), np.int64),
-        rooms=np.zeros((4, n_neurons + 2), np.int64),
+        summaries=np.zeros(capacity, SUMMARY),
+        histograms=np.zeros(6 * (n_neurons + capacity), np.int64),
+        buffers=np.zeros((4, n_neurons + 2), np.int64),
         firing=np.zeros((3, model.n_frames), np.uint32),
         # The search lists a group with one neuron as both of its anchors.
         members=np.zeros(n_neurons + 1, np.int64),
         sides=np.zeros(n_neurons, np.int64),
-        leanings=np.zeros(n_neurons),
+        side_log_odds=np.zeros(n_neurons),
         gains=np.zeros((2, 2, n_neurons + 2)),
         order=np.zeros(n_neurons, np.int64),
     )
 
 
 @routine
-def shifted(
-    histogram: Histogram, firing: np.ndarray, row: np.ndarray, sign: int, room: np.ndarray
+def histogram_after_move(
+    histogram: Histogram, firing: np.ndarray, row: np.ndarray, sign: int, buffer: np.ndarray
 ) -> Histogram:
     """The histogram once the neuron with that row has joined (+1) or left (-1)."""
-    clear(room[: histogram.members + 2])
+    clear(buffer[: histogram.members + 2])
     for w in range(len(row)):
         word = row[w]
         while word:
-            room[firing[frame_of(w, word)]] += 1
+            buffer[firing[frame_of(w, word)]] += 1
             word &= word - ONE
-    # `room` now holds the frames that change bins; each bin is read before it is overwritten.
+    # `buffer` now holds the frames that change bins; each bin is read before it is overwritten.
     if sign > 0:
-        room[histogram.members + 1] = room[histogram.members]
+        buffer[histogram.members + 1] = buffer[histogram.members]
         for count in range(histogram.members, -1, -1):
-            room[count] = histogram.frames[count] - room[count] + (room[count - 1] if count else 0)
+            buffer[count] = histogram.frames[count] - buffer[count] + (buffer[count - 1] if count else 0)
     else:
         for count in range(histogram.members):
-            room[count] = histogram.frames[count] - room[count] + room[count + 1]
-    return Histogram(room, histogram.members + sign)
+            buffer[count] = histogram.frames[count] - buffer[count] + buffer[count + 1]
+    return Histogram(buffer, histogram.members + sign)
 
 
 @routine
-def union_histogram(state: State, work: Workspace, first: int, second: int, room: np.ndarray) -> Histogram:
+def union_histogram(state: State, work: Workspace, first: int, second: int, buffer: np.ndarray) -> Histogram:
     union, a, b = work.firing[2], state.firing[first], state.firing[second]
     for frame in range(len(union)):
         union[frame] = a[frame] + b[frame]
-    return histogram_of(union, state.groups[first].members + state.groups[second].members, room)
+    return histogram_of(union, state.groups[first].members + state.groups[second].members, buffer)
 
 
 @routine
