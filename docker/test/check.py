@@ -9,10 +9,12 @@ from mlflow import MlflowClient
 
 import ensweep
 
-folder, trials, steps = Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3])
-table = ensweep.open_sweep(folder).table
+folder, seeds, steps = Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3])
+stored = ensweep.open_sweep(folder)
+table = stored.table
 assert os.getuid() != 0
-assert table["status"].tolist() == ["finished"] * trials, table
+assert table["status"].tolist() == ["finished"] * 2 * seeds, table
+assert table["sampler"].value_counts().tolist() == [seeds, seeds]
 
 client = MlflowClient()
 runs = client.search_runs([client.get_experiment_by_name(f"ensweep: {folder.name}").experiment_id])
@@ -22,14 +24,17 @@ assert Counter(run.data.tags["ensweep.trial_id"] for run in children) == dict.fr
 assert {run.info.status for run in runs} == {"FINISHED"}
 for run in children:
     assert run.info.artifact_uri.startswith("mlflow-artifacts:")
-    assert {each.path for each in client.list_artifacts(run.info.run_id)} == {"labels.csv", "trace.csv"}
-    assert client.get_metric_history(run.info.run_id, "ari")[-1].step == steps
+    assert {each.path for each in client.list_artifacts(run.info.run_id)} >= {"labels.csv", "trace.csv"}
+    if run.data.params["sampler"] == "annealed":
+        assert client.get_metric_history(run.info.run_id, "ari")[-1].step == steps
 assert (
     Path(client.download_artifacts(parent.info.run_id, "report.html")).read_bytes()
     == (folder / "report.html").read_bytes()
 )
 
-for seed, log_joint in zip(table["seed"], table["log_joint"], strict=True):
-    alone = ensweep.fit(ensweep.simulate(seed=seed), "annealed", steps=steps, seed=seed, progress=False)
-    assert alone.log_joint == log_joint, seed
-print(f"All {trials} trials are in MLflow once, and equal undisturbed runs.")
+for trial, sampler, seed in zip(table["trial_id"], table["sampler"], table["seed"], strict=True):
+    keys = {"steps": steps} if sampler == "annealed" else {"groups": 8}
+    alone = ensweep.fit(ensweep.simulate(seed=seed), sampler, seed=seed, progress=False, **keys)
+    found = stored.inference(trial)
+    assert (alone.labels.tolist(), alone.log_joint) == (found.labels.tolist(), found.log_joint), trial
+print(f"All {len(table)} trials are in MLflow once, and equal undisturbed runs.")

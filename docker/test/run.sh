@@ -3,7 +3,7 @@
 # With BASE_IMAGE and POSTGRES_IMAGE set it uses those; otherwise it makes both with debootstrap.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
-trials=24 steps=30000
+seeds=24 steps=30000
 
 if [ -z "${BASE_IMAGE:-}" ] || [ -z "${POSTGRES_IMAGE:-}" ]; then
     if ! docker image inspect ensweep-test-base >/dev/null 2>&1 && ! command -v debootstrap >/dev/null; then
@@ -39,7 +39,7 @@ wait_until() {
 all_healthy() { [ "$(docker inspect --format '{{.State.Health.Status}}' $containers | grep -cx healthy)" -eq 5 ]; }
 is_midway() {
     kill -0 "$job" || exit 1
-    [ "$(on_head sh -c 'ls /results/trials/??/*.npz 2>/dev/null | wc -l' </dev/null)" -ge $((trials / 4)) ]
+    [ "$(on_head sh -c 'ls /results/trials/??/*.npz 2>/dev/null | wc -l' </dev/null)" -ge $((seeds / 4)) ]
 }
 
 compose up --detach --no-build --scale worker=2
@@ -53,11 +53,13 @@ if on_head env RAY_AUTH_TOKEN=wrong "${submit[@]}" true >"$log" 2>&1; then
 fi
 grep -qi token "$log"
 
-on_head "${submit[@]}" ensweep -m "seed=range($trials)" "sampler.steps=$steps" out=/results name=test \
+on_head sh -c 'cat >/results/mine.py' <docker/test/mine.py
+on_head "${submit[@]}" ensweep -m sampler=annealed,/results/mine.py:find "seed=range($seeds)" \
+    "sampler.steps=$steps" sampler.groups=8 out=/results name=test \
     tracking.uri=http://mlflow:5000 tracking.max_points=100 </dev/null >"$log" 2>&1 &
 job=$!
 wait_until is_midway
 docker kill "$(compose ps --quiet worker | sed -n 1p)" >/dev/null
 wait "$job"
 grep Retrying "$log"
-on_head python - /results/test "$trials" "$steps" <docker/test/check.py
+on_head python - /results/test "$seeds" "$steps" <docker/test/check.py
