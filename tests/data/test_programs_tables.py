@@ -465,3 +465,20 @@ def test_a_first_row_with_a_bad_time_is_no_title(saved):
 
 def test_a_channel_is_no_time(saved):
     assert "column of times" in said(saved({"Channel": ROWS // 2, "Unit": ROWS % 2}))
+
+
+def test_one_units_times_beside_its_waveforms(saved):
+    table = {"time": SECONDS[ROWS == 0], "amplitude": 70, "wf_0": AMPLITUDES[ROWS == 0], "wf_1": 0.5}
+    assert is_right(load(saved(table)), rows=[0])
+
+
+@pytest.mark.parametrize("title", ["{measure}_roi{roi}", "ROI {roi} ({measure})", "cell{roi}_{measure}"])
+def test_measures_of_rois_in_other_spellings(saved, title):
+    measured = [(roi, *pair) for roi in range(6) for pair in (("Area", 50), ("Mean", TRACES[roi]))]
+    assert is_right(
+        load(saved({title.format(roi=roi, measure=name): cells for roi, name, cells in measured}))
+    )
+
+
+def test_a_mean_in_long_form_keeps_its_ids(saved):
+    assert is_right(load(saved(long_form("cell", value="mean"))), [3, 7, 8, 12, 20, 31])

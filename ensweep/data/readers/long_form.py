@@ -8,6 +8,7 @@ from ensweep.data.limits import check_size
 from ensweep.data.readers import names
 from ensweep.data.readers.table import Table
 from ensweep.data.readers.table_neurons import Neurons, describe, is_site
+from ensweep.data.readers.table_times import time_frames
 from ensweep.data.readers.table_verdicts import verdict_columns
 from ensweep.data.sources import AmbiguousInput, Matrix, is_whole
 from ensweep.support.errors import EnsweepError
@@ -16,7 +17,20 @@ _TRACE_WORDS = {
     *("c", "s", "f", "yr", "yra", "dff", "df", "dfof", "delta", "fluorescence", "fluo", "trace", "traces"),
     *("signal", "intensity", "mean", "calcium", "ca", "activity", "zscore", "deconvolved", "spks", "vm"),
 }
-_SPIKE_WORDS = {"amplitude", "amp", "amps", "peak", "energy", "height", "width", "pc", "waveform", "valley"}
+_SPIKE_WORDS = {
+    "amplitude",
+    "amp",
+    "amps",
+    "peak",
+    "energy",
+    "height",
+    "width",
+    "pc",
+    "valley",
+    "waveform",
+    "wave",
+    "wf",
+}
 _COUNTER_WORDS = {"trial", "index", "idx", "id", "sweep", "level", "unnamed"}
 # The share of a neuron's rows that follow the one before by one frame. Bursts of events can pass the
 # first, and only traces the second.
@@ -36,6 +50,10 @@ def as_traces(table: Table, neurons: Neurons, time: int, value: int | None, kind
     matrix = _pivot(table, neurons, time, value)
     describe(matrix, table, neurons, time, value)
     return matrix
+
+
+def measures_spikes(name: str) -> bool:
+    return not _SPIKE_WORDS.isdisjoint(names.words(name))
 
 
 def _is_clock(name: str) -> bool:
@@ -66,7 +84,7 @@ def _are_traces(table: Table, neurons: Neurons, time: int, values: list[int], ki
     steady, shared = _steadiness(table.complete_column(time).astype(np.float64), neurons)
     titles = [table.name(place) for place in values]
     as_trace = any(map(_is_trace, titles))
-    as_spike = all(not _SPIKE_WORDS.isdisjoint(names.words(title)) for title in titles)
+    as_spike = all(map(measures_spikes, titles))
     if steady < (_MUST_BE_TRACES if as_spike else _MAY_BE_TRACES) or not (shared or as_trace):
         if as_trace and kind == "auto":
             neurons.remarks.doubts.append(
@@ -147,7 +165,7 @@ def _pivot(table: Table, neurons: Neurons, time: int, value: int) -> Matrix:
             "which count as unobserved: if a missing row means silence, set data.missing=inactive"
         )
     matrix = Matrix(values, False, ids, remarks=remarks, gaps_are_unobserved=True)
-    table.time_frames(matrix, frames, name)
+    time_frames(table, matrix, frames, name)
     matrix.locate = lambda row, column: table.locate(source_rows[row, column], value)
     return matrix
 

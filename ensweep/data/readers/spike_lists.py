@@ -6,7 +6,7 @@ import numpy as np
 
 from ensweep.data.readers import names
 from ensweep.data.readers.cells import number
-from ensweep.data.readers.long_form import as_traces
+from ensweep.data.readers.long_form import as_traces, measures_spikes
 from ensweep.data.readers.table import Table
 from ensweep.data.readers.table_axes import is_regular
 from ensweep.data.readers.table_neurons import (
@@ -20,6 +20,7 @@ from ensweep.data.readers.table_neurons import (
     is_site,
     site_rank,
 )
+from ensweep.data.readers.table_times import place_of_time_unit, ticks_per_second, time_columns
 from ensweep.data.readers.table_verdicts import verdict_columns
 from ensweep.data.sources import AmbiguousInput, Source, Spikes, is_binary, is_whole
 from ensweep.support.errors import EnsweepError
@@ -42,6 +43,9 @@ def as_listing(table: Table, kind: str, chosen: Columns) -> Source | None:
     """None for a table that has a row or a column a neuron."""
     if chosen.time is not None and chosen.units:
         time, neurons = chosen.time, Neurons.named_by(table, chosen.units)
+    elif kind != "matrix" and _is_one_train(table):
+        table, units = table.with_derived({"unit": np.zeros(len(table.values), dtype=int)})
+        return spikes_of(table, Neurons.named_by(table, units), time_columns(table)[0])
     elif found := _unit_and_time(table, kind):
         time, neurons = found[1], find_neurons(table, *found)
     else:
@@ -60,13 +64,21 @@ def spikes_of(table: Table, neurons: Neurons, time: int) -> Spikes:
     times = np.array(table.complete_column(time))
     spikes = Spikes(times, neurons.rows, neurons.ids(table), remarks=table.fresh_remarks(fact))
     spikes.in_samples = names.clock(table.name(time)).get("in_samples", False)
-    spikes.ticks_per_second = table.ticks_per_second(table.name(time))
+    spikes.ticks_per_second = ticks_per_second(table, table.name(time))
     describe(spikes, table, neurons, time)
     return spikes
 
 
+def _is_one_train(table: Table) -> bool:
+    """Uneven times, beside nothing but what measures a spike."""
+    times = time_columns(table)
+    others = [table.name(place) for place in table.all_places() if place not in times] if times else []
+    others = [title for title in others if not names.is_blank(title)]
+    return bool(others) and all(map(measures_spikes, others)) and not _are_frames(table.column(times[0]))
+
+
 def _unit_and_time(table: Table, kind: str) -> tuple[int, int] | None:
-    times, units = table.time_columns(), _unit_columns(table)
+    times, units = time_columns(table), _unit_columns(table)
     if times and units:
         return units[0], times[0]
     found = _half_named_pair(table, units, times, kind)
@@ -96,7 +108,7 @@ def _unit_columns(table: Table) -> list[int]:
     found = table.named(names.names_neurons)
     if len(found) > 1 or (found and table.named(is_contact)):
         # Not `unit` that holds ms, `cluster label` that holds good, or `id` that numbers the spikes.
-        others = {*verdict_columns(table), table.place_of_time_unit()}
+        others = {*verdict_columns(table), place_of_time_unit(table)}
         surest = names.unit_rank("name")
         found = [
             place
@@ -125,7 +137,7 @@ def _half_named_pair(table: Table, units: list[int], times: list[int], kind: str
     places = [
         place for place in table.all_places() if not (table.header and names.is_blank(table.name(place)))
     ]
-    no_units = {*verdict_columns(table), *table.named(is_of_a_trial), table.place_of_time_unit()}
+    no_units = {*verdict_columns(table), *table.named(is_of_a_trial), place_of_time_unit(table)}
     texts = [place for place in table.texts if place not in no_units]
     repeating = [
         place

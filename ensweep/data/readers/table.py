@@ -9,8 +9,7 @@ import numpy as np
 
 from ensweep.data.readers import names
 from ensweep.data.readers.cells import number
-from ensweep.data.recording import plain_ids
-from ensweep.data.sources import Matrix, Remarks, is_whole, listing
+from ensweep.data.sources import Remarks, listing
 from ensweep.support.errors import EnsweepError
 
 
@@ -113,61 +112,6 @@ class Table:
         step = int(columns[1] - columns[0]) if len(columns) > 1 else 1
         is_even = len(columns) and np.all(np.diff(columns) == step)
         return self.values[:, columns[0] : columns[-1] + 1 : step] if is_even else self.values[:, columns]
-
-    def place_of_time_unit(self) -> int | None:
-        """A column that says ms, or another unit of time, in every row."""
-        for place, text in self.texts.items():
-            if (
-                "unit" in names.words(self.name(place))
-                and names.is_time_unit(str(text[0]))
-                and np.all(text == text[0])
-            ):
-                return place
-        return None
-
-    def ticks_per_second(self, title: str) -> float | None:
-        """For the column of times with this title, as it or the rest of the table states them."""
-        clock = names.clock(title)
-        if clock.get("in_samples") or "ticks_per_second" in clock:
-            return clock.get("ticks_per_second")
-        place = self.place_of_time_unit()
-        return (
-            names.ticks_in_notes(self.notes)
-            if place is None
-            else names.stated_ticks(f"time {self.texts[place][0]}")
-        )
-
-    def time_frames(self, matrix: Matrix, labels: np.ndarray | None, title: str) -> None:
-        """Whole numbers of no stated unit may as well count frames, and are not taken for seconds."""
-        if labels is None or labels.dtype.kind not in "iuf" or not np.all(labels[1:] > labels[:-1]):
-            return
-        # A note on times says nothing about a column that numbers the rows.
-        may_count = is_whole(labels) and not names.is_time(title)
-        per_second = names.stated_ticks(title) if may_count else self.ticks_per_second(title)
-        if per_second is not None or not is_whole(labels):
-            matrix.frame_times = labels.astype(np.float64) / (per_second or 1)
-            matrix.frame_times_assumed = per_second is None
-
-    def time_columns(self) -> list[int]:
-        """The best first: times before frame numbers, and both before Minian's `S`."""
-        found = [place for place in self.named(names.is_time) if self.is_numeric(place)]
-        in_samples = {place: names.clock(self.name(place)).get("in_samples", False) for place in found}
-        return sorted(found, key=lambda place: (self.name(place) == "S", in_samples[place]))
-
-    def traces(self, places: list[int], *facts: str, told: Iterable[int] = ()) -> Matrix:
-        """A column a neuron and a row a frame. `told` are columns that the facts already leave out."""
-        if not places:
-            raise EnsweepError("no column holds a neuron's numbers: export the table again")
-        matrix = Matrix(self.numbers_in(places), True, remarks=self.fresh_remarks(*facts))
-        matrix.column_names = plain_ids([self.name(place) or place for place in places])
-        matrix.locate = lambda row, column: self.locate(row, places[column])
-        others = sorted({*self.all_places()} - {*places, *told})
-        counters = [place for place in others[:1] if names.is_blank(self.name(place))]
-        for edge in [*self.time_columns(), *counters][:1]:
-            self.time_frames(matrix, self.column(edge), self.name(edge))
-            counters.append(edge)
-        self.tell_of_leaving_out([place for place in others if place not in counters], matrix.remarks)
-        return matrix
 
     def tell_of_leaving_out(self, places: list[int], remarks: Remarks) -> None:
         if places := [place for place in places if place not in self.derived]:

@@ -11,6 +11,7 @@ from ensweep.data.readers.spike_lists import Columns, as_listing
 from ensweep.data.readers.table import Table
 from ensweep.data.readers.table_axes import counts_up, is_axis, is_regular, rises
 from ensweep.data.readers.table_neurons import is_site
+from ensweep.data.readers.table_times import time_frames
 from ensweep.data.readers.table_verdicts import position_columns, positions_of, quality_of, verdict_columns
 from ensweep.data.recording import plain_ids
 from ensweep.data.sources import Matrix, Source, is_binary, is_whole
@@ -105,9 +106,9 @@ def _matrix(table: Table, row_names: bool | None, kind: str) -> Matrix:
         remarks.facts.append(f"column {edge + 1} names the rows")
     matrix.rows_are_frames = _rows_are_frames(corner, edge_values, header)
     if matrix.rows_are_frames:
-        table.time_frames(matrix, edge_values, corner)
+        time_frames(table, matrix, edge_values, corner)
     elif matrix.rows_are_frames is not None:
-        table.time_frames(matrix, *_times_above(header, corner))
+        time_frames(table, matrix, *_times_above(header, corner))
     left = {*table.places.tolist(), *table.texts} - {*places.tolist(), edge}
     table.tell_of_leaving_out(sorted(left - _describe_rows(matrix, table, judging, left)), remarks)
     if edge_values is not None and matrix.rows_are_frames and edge_values.dtype.kind in "iuf":

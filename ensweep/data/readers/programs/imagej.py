@@ -9,6 +9,7 @@ from ensweep.data.readers import names
 from ensweep.data.readers.long_form import as_traces
 from ensweep.data.readers.table import Table
 from ensweep.data.readers.table_neurons import Neurons, keeping
+from ensweep.data.readers.table_times import timed_traces
 from ensweep.data.sources import AmbiguousInput, Matrix, listing
 from ensweep.support.errors import EnsweepError
 
@@ -20,37 +21,47 @@ _MEASURES = (
     *("major", "minor", "angle", "circ.", "feret", "skew", "kurt", "%area", "ch", "slice", "frame", "group"),
     *("feretx", "ferety", "feretangle", "minferet", "ar", "round", "solidity", "minthr", "maxthr", "length"),
 )
+_MEASURE = f"(?P<measure>{'|'.join(map(re.escape, _MEASURES))})"
 # Multi Measure adds the ROI's number, or its name in brackets.
-_OF_AN_ROI = re.compile(rf"({'|'.join(map(re.escape, _MEASURES))}) ?(\d+|\(.+\))", re.IGNORECASE)
+_OF_AN_ROI = re.compile(rf"{_MEASURE} ?(\d+|\(.+\))", re.IGNORECASE)
+# Scripts and other programs write Mean_roi1 or ROI 1 (Mean).
+_RESPELLED = [
+    re.compile(form, re.IGNORECASE) for form in (rf"{_MEASURE}[ _.].*\d.*", rf".*\d[ _.:(-]+{_MEASURE}\)?")
+]
+# R numbers the columns of any table X1, X2, and people number frames.
+_OF_ANY_TABLE = {"x", "y", "frame", "slice", "ch", "group"}
 _SUMMARY_ROWS = ("Mean", "SD", "Min", "Max")
 
 
 def read(table: Table, wanted: str | None) -> Matrix | None:
     """`wanted` names the measure."""
-    titles = {place: table.name(place).strip().lower() for place in table.all_places()}
-    titles = {place: title for place, title in titles.items() if not names.is_blank(title.capitalize())}
-    if len(titles) > 2 and list(titles.values())[-2:] == ["average", "err"] and wanted is None:
+    titles = {at: table.name(at).strip() for at in table.all_places() if not names.is_blank(table.name(at))}
+    places = {title.lower(): place for place, title in titles.items()}
+    if len(places) > 2 and list(places)[-2:] == ["average", "err"] and wanted is None:
         return _time_series_analyzer(table, list(titles)[:-2])
+    if not table.named(names.names_neurons) and (measures := _measures_of_rois(table, titles)):
+        return _row_a_slice(_without_summary(table), measures, wanted)
+    n_known = len(places.keys() & {*_MEASURES, "label", "roi", "name"})
+    if places.keys() & {*_INTENSITIES} and n_known >= max(2, len(places) - 1) and not table.named(_is_clock):
+        return _row_a_measurement(_without_summary(table), places, wanted)
+    return None
+
+
+def _measures_of_rois(table: Table, titles: dict[int, str]) -> dict[str, list[int]]:
+    """The columns of each measure; none unless they make up the table."""
     measures: dict[str, list[int]] = {}
+    is_multi_measure = False
     for place, title in titles.items():
-        if (found := _OF_AN_ROI.fullmatch(title)) and table.is_numeric(place):
-            measures.setdefault(found[1], []).append(place)
-    # R numbers the columns of any table X1, X2, and people number frames.
-    telling = measures.keys() - {"x", "y", "frame", "slice", "ch", "group"}
-    if telling & {*_INTENSITIES} or len(telling) > 1:
-        n_others = sum(not names.is_property(title) for title in titles.values()) - sum(
-            map(len, measures.values())
-        )
-        if n_others <= max(map(len, measures.values())):
-            return _row_a_slice(_without_summary(table), measures, wanted)
-    plain = {title: place for place, title in titles.items()}
-    n_known = len(plain.keys() & {*_MEASURES, "label", "roi", "name"})
-    is_results = plain.keys() & {*_INTENSITIES} and 1 < n_known >= len(plain) - 1
-    return (
-        _row_a_measurement(_without_summary(table), plain, wanted)
-        if is_results and not table.named(_is_clock)
-        else None
-    )
+        exact = _OF_AN_ROI.fullmatch(title)
+        found = exact or _RESPELLED[0].fullmatch(title) or _RESPELLED[1].fullmatch(title)
+        if found and table.is_numeric(place):
+            measures.setdefault(found["measure"].lower(), []).append(place)
+            is_multi_measure |= bool(exact) and found["measure"].lower() in _INTENSITIES
+    if not is_multi_measure and len(measures.keys() - _OF_ANY_TABLE) < 2:
+        return {}
+    counts = list(map(len, measures.values()))
+    n_others = sum(not names.is_property(title) for title in titles.values()) - sum(counts)
+    return measures if n_others <= max(counts) else {}
 
 
 def _is_clock(name: str) -> bool:
@@ -59,7 +70,7 @@ def _is_clock(name: str) -> bool:
 
 def _time_series_analyzer(table: Table, places: list[int]) -> Matrix:
     rois = [place for place in places if table.is_numeric(place) and not names.is_property(table.name(place))]
-    return table.traces(rois, "ImageJ's Time Series Analyzer")
+    return timed_traces(table, rois, "ImageJ's Time Series Analyzer")
 
 
 def _without_summary(table: Table) -> Table:
@@ -86,18 +97,16 @@ def _measure(present: list[str], wanted: str | None) -> str:
 def _row_a_slice(table: Table, measures: dict[str, list[int]], wanted: str | None) -> Matrix:
     chosen = _measure(list(measures), wanted)
     others = {name: places for name, places in measures.items() if name != chosen}
-    spelled = [re.split(r"[\d(]", table.name(places[0]))[0] for places in others.values()]
-    fact = "ImageJ's Multi Measure" + (
-        f", without its measures {listing(spelled, most=40)}" if others else ""
+    fact = f"the {chosen} of each ROI"
+    if others:
+        firsts = listing((table.name(places[0]) for places in others.values()), most=len(_MEASURES))
+        fact += f", without the columns like {firsts}"
+    matrix = timed_traces(
+        table, measures[chosen], fact, told={place for each in others.values() for place in each}
     )
-    matrix = table.traces(measures[chosen], fact, told={place for each in others.values() for place in each})
-    for axes in (("x", "y"), ("xm", "ym")):
-        if matrix.positions is None and all(
-            len(measures.get(axis, ())) == len(measures[chosen]) for axis in axes
-        ):
-            matrix.positions = np.array(
-                [[table.column(at)[0] for at in measures[axis]] for axis in axes], float
-            ).T
+    for axes in (("xm", "ym"), ("x", "y")):
+        if all(len(measures.get(axis, ())) == len(measures[chosen]) for axis in axes):
+            matrix.positions = np.array([table.numbers_in(measures[at])[0] for at in axes], float).T
     return matrix
 
 
@@ -132,12 +141,12 @@ def _row_a_measurement(table: Table, places: dict[str, int], wanted: str | None)
 
 def _roi_names(table: Table, places: dict[str, int]) -> np.ndarray | None:
     """A label is image:ROI:slice, less the parts that have no name."""
-    for name in ("roi", "name"):
-        if name in places:
-            return table.column(places[name])
+    for place in table.named(names.names_neurons):
+        if len(np.unique(table.column(place))) < len(table.values):
+            return table.column(place)
     if places.get("label") not in table.texts:
         return None
-    rois = np.array([[*label.split(":"), ""][1] for label in table.texts[places["label"]].tolist()])
+    rois = np.array([[*label.split(":"), label][1] for label in table.texts[places["label"]].tolist()])
     _, counts = np.unique(rois, return_counts=True)
     if len(counts) == 1 or counts.max() == 1:
         return None

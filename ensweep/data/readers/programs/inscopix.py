@@ -9,6 +9,7 @@ from ensweep.data.readers.cells import Lines, is_value, number, read_lines
 from ensweep.data.readers.spike_lists import spikes_of
 from ensweep.data.readers.table import Table
 from ensweep.data.readers.table_neurons import Neurons
+from ensweep.data.readers.table_times import time_columns, timed_traces
 from ensweep.data.readers.table_verdicts import as_quality, is_verdict
 from ensweep.data.sources import Matrix, Source
 from ensweep.support.errors import EnsweepError
@@ -22,11 +23,11 @@ _PROPERTIES = (["name"], ["status"], ["centroid", "x"], ["centroid", "y"])
 
 def take_status_row(lines: Lines) -> tuple[Lines, list[str] | None]:
     """The other lines, and the cells of the row that accepts or rejects each column."""
-    for row in range(1, min(len(lines.texts) - 1, _LONGEST_TITLE)):
+    for row in range(min(len(lines.texts) - 1, _LONGEST_TITLE)):
         if not _are_statuses(lines.split(lines.texts[row][:_OPENING])):
             continue
         # A list with a verdict in each row has them above or below too.
-        if not any(map(is_verdict, lines.cells(row - 1) + lines.cells(row + 1))):
+        if not any(map(is_verdict, lines.cells(row + 1) + (lines.cells(row - 1) if row else []))):
             return lines.take(np.delete(np.arange(len(lines.texts)), row)), lines.cells(row)
     return lines, None
 
@@ -51,7 +52,7 @@ def read(table: Table) -> Source | None:
     if table.verdicts:
         source = traces = _traces(table, table.verdicts)
         ids = traces.column_names
-    elif titles == _EVENTS and table.time_columns():
+    elif titles == _EVENTS and time_columns(table):
         time, cell, _ = table.named(bool)
         source = spikes = spikes_of(table, Neurons.named_by(table, [cell]), time)
         ids = spikes.ids
@@ -91,11 +92,13 @@ def _traces(table: Table, statuses: list[str]) -> Matrix:
     places = [
         place
         for place in table.places.tolist()
-        if place not in corners and status.get(place) and not names.is_property(table.name(place))
+        if place not in corners
+        and status.get(place)
+        and not (table.header and names.is_property(table.name(place)))
     ]
     if corners:
         table = table.renamed({corners[0]: status[corners[0]].partition("/")[0]})
-    matrix = table.traces(places)
+    matrix = timed_traces(table, places)
     matrix.quality = as_quality(np.array([status[place] for place in places]))
     # A dropped frame, and a cell that one segment of a series lacks, are written as nan.
     matrix.gaps_are_unobserved = True

@@ -2,6 +2,7 @@
 
 from ensweep.data.readers import names
 from ensweep.data.readers.table import Table
+from ensweep.data.readers.table_times import ticks_per_second
 from ensweep.data.sources import is_whole
 
 _SONATA_TITLES = {"timestamp", "node id"}
@@ -14,7 +15,7 @@ def with_their_units(table: Table) -> Table:
     if titles.keys() >= _SONATA_TITLES and is_plural:
         time = titles["timestamp"]
         return (
-            _titled(table, {time: "timestamps (ms)"}, "SONATA") if not table.ticks_per_second("") else table
+            _titled(table, {time: "timestamps (ms)"}, "SONATA") if not ticks_per_second(table, "") else table
         )
     is_gdf = table.path is not None and ".gdf" in map(str.lower, table.path.suffixes)
     if is_gdf and not table.header and len(table.places) == 2:
