@@ -82,6 +82,8 @@ class Matrix(Source):
     """NaN stands for time in which the neuron was not recorded, and is no fault of the file."""
     frame_times_assumed: bool = False
     """The file gives `frame_times` without their unit."""
+    frame_ticks: np.ndarray | None = None
+    """Whole numbers under a name like `time`, which may count frames. data.time_unit makes them times."""
 
 
 @dataclass

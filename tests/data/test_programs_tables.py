@@ -482,3 +482,8 @@ def test_measures_of_rois_in_other_spellings(saved, title):
 
 def test_a_mean_in_long_form_keeps_its_ids(saved):
     assert is_right(load(saved(long_form("cell", value="mean"))), [3, 7, 8, 12, 20, 31])
+
+
+def test_whole_times_of_frames_take_the_users_unit(saved):
+    path = saved({"time": 50 * np.arange(200)} | {f"cell{row}": TRACES[row] for row in range(6)})
+    assert load(path).frame_times is None and load(path, time_unit="ms").frame_times[3] == 0.15

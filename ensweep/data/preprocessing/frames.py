@@ -173,13 +173,14 @@ def _frame_times(matrix: Matrix, n_frames: int, options: FileOptions, remarks: R
 def _in_seconds(matrix: Matrix, options: FileOptions) -> np.ndarray | None:
     if options.time_unit is None:
         return matrix.frame_times
-    if matrix.frame_times is None:
+    ticks = matrix.frame_ticks if matrix.frame_times is None else matrix.frame_times
+    if ticks is None:
         raise EnsweepError(
             "data.time_unit is for spike times, and this is a matrix: set data.frame_rate, or data.kind"
         )
-    if not matrix.frame_times_assumed:
+    if matrix.frame_times is not None and not matrix.frame_times_assumed:
         raise EnsweepError("the file states the unit of its frames' times: remove data.time_unit")
-    return matrix.frame_times / round(1 / SECONDS_PER_UNIT[options.time_unit])
+    return ticks / round(1 / SECONDS_PER_UNIT[options.time_unit])
 
 
 def _imaged_trials(events: Events, imaged: _Imaged, options: FileOptions, remarks: Remarks) -> Events:

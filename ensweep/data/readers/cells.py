@@ -115,7 +115,8 @@ def lines_in(buffer: Buffer) -> Lines:
 
 def _with_quoted_breaks_joined(lines: Lines) -> Lines:
     """A title, a header or a note near the top may hold a line break, within quotes."""
-    texts, joined, opened = lines.texts, [], None
+    texts, opened = lines.texts, None
+    joined: list[int] = []
     for row in range(min(len(texts), _LINES_OF_NOTES)):
         raw = texts.buffer[
             texts.starts[row] : min(int(texts.ends[row]), int(texts.starts[row]) + _LONGEST_NOTE)

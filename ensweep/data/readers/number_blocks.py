@@ -56,7 +56,7 @@ def _parse_named_digits(raw: bytes, separator: str | None, layout: Layout, worde
     """Long rows of a raster, each after its name, number or time."""
     if layout.width < _LONG_ROW or worded not in ([], [0]):
         return None
-    rows = [row.split(separator and separator.encode(), 1) for row in raw.splitlines()]
+    rows = [row.split(separator.encode() if separator else None, 1) for row in raw.splitlines()]
     if any(len(row) < 2 or row[0].count(b'"') % 2 or b'""' in row[0] for row in rows):
         return None
     rest = b"".join(row[1] + b"\n" for row in rows)

@@ -46,6 +46,8 @@ def time_frames(table: Table, matrix: Matrix, labels: np.ndarray | None, title: 
     if per_second is not None or not is_whole(labels):
         matrix.frame_times = labels.astype(np.float64) / (per_second or 1)
         matrix.frame_times_assumed = per_second is None
+    elif not may_count and not names.clock(title).get("in_samples"):
+        matrix.frame_ticks = labels.astype(np.float64)
 
 
 def time_columns(table: Table) -> list[int]:

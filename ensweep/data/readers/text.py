@@ -75,7 +75,7 @@ def _with_bits_apart(lines: Lines) -> Lines:
 def parse_rows(lines: Lines, layout: Layout) -> tuple[np.ndarray, dict[int, np.ndarray]]:
     """The numbers take a byte each, until one of them needs more."""
     worded = sorted(set(range(layout.width)) - set(layout.numeric))
-    values = np.empty((len(layout.rows), len(layout.numeric)), dtype=np.uint8)
+    values: np.ndarray = np.empty((len(layout.rows), len(layout.numeric)), dtype=np.uint8)
     texts: dict[int, list[np.ndarray]] = {place: [] for place in worded if place not in layout.skipped}
     spans = list(row_blocks(len(layout.rows), layout.width, _CELLS_A_BLOCK))
     for span in with_progress(spans, "Reading text"):

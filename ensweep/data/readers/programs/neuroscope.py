@@ -89,7 +89,9 @@ def open_neuroscope(path: Path) -> Contents:
 
 
 def _spikes(shanks: list[Shank]) -> Spikes:
-    times, rows, clusters, ids = [], [], [], []
+    times, rows = [], []
+    clusters: list[int] = []
+    ids: list[str | int] = []
     for shank in shanks:
         samples, labels = _pair(shank)
         present, positions = np.unique(labels.astype(np.int64), return_inverse=True)
