@@ -160,7 +160,7 @@ def test_a_user_s_method_reaches_the_workers_without_its_file_and_fails_alone(cl
     ] * 2
     assert output.count("Failed: ") == 2
     for text in (output, lab.run("status", lab.sweep, traceback=True)):
-        assert text.count("return [row % groups") == 1
+        assert text.count('mine.py", line 2, in find') == 1
         assert "ZeroDivisionError" in text
 
 

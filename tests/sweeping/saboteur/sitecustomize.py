@@ -26,7 +26,9 @@ def sabotage_runs(module):
             self.seed = seed
             node = sys.modules["ray"].get_runtime_context().get_node_id() if is_worker() else "driver"
             with (ORDERS / "starts").open("a") as starts:
-                starts.write(f"{seed} {os.getpid()} {node} {settings.steps} {self.progress}\n")
+                starts.write(
+                    f"{seed} {os.getpid()} {node} {settings.values().get('steps')} {self.progress}\n"
+                )
 
         def advance(self, seconds):
             if (ORDERS / f"raise-{self.seed}").exists():
