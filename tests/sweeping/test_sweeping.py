@@ -24,6 +24,7 @@ from tests.sweeping.harness import (
     csv_rows,
     logged_runs,
 )
+from tests.sweeping.stored_sweeps import log, runs_in
 
 
 def times(lab):
@@ -105,6 +106,34 @@ def test_mlflow_shows_what_each_method_has_and_sync_imports_none(run, lab, monke
     assert [row for row in members if row["neuron"] == "0"] == [
         {"ensemble": each, "neuron": "0"} for each in "012"
     ]
+
+
+def test_a_search_shows_its_progress_in_mlflow_also_once_extended_or_replaced(run, lab):
+    def search(*keys):
+        stored = run(*UNTRACKED, "sampler.tau=interval(1,100)", "search.metric=ari", "seed=0,1", *keys)
+        client = log(lab.sweep)
+        (parent,), children = runs_in(client)
+        record, ari = stored.plan.search, stored.table.set_index("trial_id")["ari"]
+        for trial_id, (setting, stage) in record.roles().items():
+            tags = children[trial_id].data.tags
+            assert (tags["ensweep.setting"], tags["ensweep.stage"]) == (str(setting), stage)
+        assert parent.data.tags["ensweep.best"] == record.settings[record.winner].overrides
+        curves = {
+            key: [point.value for point in client.get_metric_history(parent.info.run_id, key)]
+            for key in parent.data.metrics
+        }
+        return curves, [ari[each.trials].mean() for each in record.settings], ari[record.fresh].mean()
+
+    search("search.trials=2")
+    curves, means, fresh = search("search.trials=3")
+    assert curves["search_ari"] == pytest.approx(means)
+    assert curves["best_ari"] == pytest.approx(np.maximum.accumulate(means))
+    assert curves["fresh_ari"][-1] == pytest.approx(fresh)
+    others, other_means, _ = search("search.trials=3", "data.lambda0=0.3")
+    assert (others["search_ari"], others["search_ari 2"]) == (
+        curves["search_ari"],
+        pytest.approx(other_means),
+    )
 
 
 def test_a_grid_that_is_extended_and_moved_computes_only_the_new_trials(run, lab, capsys):

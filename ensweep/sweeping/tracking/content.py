@@ -15,6 +15,7 @@ from ensweep.support.nesting import Arrays, unnest
 from ensweep.support.text import cell, printable, shown
 from ensweep.sweeping.journal import FAILED, Outcome
 from ensweep.sweeping.store import Store
+from ensweep.sweeping.tracking.titles import Title
 from ensweep.sweeping.trial import Section, Trial
 
 SWEEP_TAG = "ensweep.sweep_id"
@@ -69,12 +70,14 @@ class Destination:
     max_points: int | str
 
 
-def content_of(to: Destination, trial: Trial, name: str, outcome: Outcome) -> RunContent:
+def content_of(to: Destination, trial: Trial, title: Title, outcome: Outcome) -> RunContent:
     params = {_REFUSED_IN_KEYS.sub("_", key): fitting(shown(value)) for key, value in trial.config().items()}
-    tags = {PARENT_TAG: to.parent_id, SWEEP_TAG: to.sweep_id, TRIAL_TAG: trial.id}
+    tags = title.tags | {PARENT_TAG: to.parent_id, SWEEP_TAG: to.sweep_id, TRIAL_TAG: trial.id}
     if outcome["status"] == FAILED:
         now = int(1000 * time.time())
-        return RunContent(name, "FAILED", now, now, params, tags | {ERROR_TAG: fitting(outcome["error"])})
+        return RunContent(
+            title.name, "FAILED", now, now, params, tags | {ERROR_TAG: fitting(outcome["error"])}
+        )
     store = Store(to.out)
     meta, arrays = read_archive(store.trial_path(trial.id), NEEDED_ARRAYS)
     tags |= {f"version.{library}": fitting(number) for library, number in meta["versions"].items()}
@@ -86,7 +89,7 @@ def content_of(to: Destination, trial: Trial, name: str, outcome: Outcome) -> Ru
     metrics |= _curves(trace, meta["started"], to.max_points)
     tables = _tables(trace, arrays, _neuron_ids(to.out, trial.data))
     started, ended = (int(1000 * meta[key]) for key in ("started", "ended"))
-    return RunContent(name, "FINISHED", started, ended, params, tags, metrics, tables)
+    return RunContent(title.name, "FINISHED", started, ended, params, tags, metrics, tables)
 
 
 def fitting(text: str) -> str:

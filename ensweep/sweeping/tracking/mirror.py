@@ -6,7 +6,9 @@ from pathlib import Path
 
 from ensweep.sweeping.journal import FAILED, FINISHED, Journal
 from ensweep.sweeping.plan import Plan
-from ensweep.sweeping.tracking.parent_run import ParentRun, run_name
+from ensweep.sweeping.search.standing import Standing
+from ensweep.sweeping.tracking.parent_run import ParentRun
+from ensweep.sweeping.tracking.titles import Titles
 from ensweep.sweeping.tracking.writing import RunWriter
 
 # Fewer trials are logged sooner than further processes have started.
@@ -27,6 +29,7 @@ class Mirror:
     ) -> None:
         self._journal, self._on_progress = Journal(folder), on_progress
         self._plan = self._first_plan = Plan.load(folder)
+        self._titles = Titles(self._plan)
         self._parent = ParentRun(uri, folder, self._plan, experiment, max_points)
         self._earlier = self._parent.children(self._plan)
         workers = workers if len(self._plan.trials) - len(self._earlier) >= FEWEST_FOR_PARALLEL else 1
@@ -42,12 +45,13 @@ class Mirror:
             if outcome["id"] not in self._plan.by_id:
                 # A search adds trials as it goes.
                 self._plan = Plan.load(self._journal.folder)
+                self._titles = Titles(self._plan)
             self._statuses[outcome["status"]] += 1
             trial, run = self._plan.by_id[outcome["id"]], self._earlier.pop(outcome["id"], None)
             if run is not None and run.status == "FINISHED":
                 self._count(1)
             else:
-                self._writer.write(trial, run_name(self._plan, trial), outcome, run)
+                self._writer.write(trial, self._titles.of(trial), outcome, run)
         self._writer.flush()
 
     def conclude(self) -> None:
@@ -55,6 +59,8 @@ class Mirror:
         self._parent.describe(plan)
         if (plan.axes, plan.by_id.keys()) != (self._first_plan.axes, self._first_plan.by_id.keys()):
             self._parent.children(plan)
+        if plan.search:
+            self._parent.show_search(Standing.of(plan, self._journal))
         is_whole = self._statuses[FINISHED] == len(plan.trials)
         status = "FAILED" if self._statuses[FAILED] else "FINISHED" if is_whole else "KILLED"
         self._parent.close(status, with_files=True)

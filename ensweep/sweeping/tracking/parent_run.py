@@ -8,6 +8,7 @@ from pathlib import Path
 from mlflow.entities import Run, RunTag
 
 from ensweep.sweeping.plan import Plan
+from ensweep.sweeping.search.standing import Standing
 from ensweep.sweeping.stored import RESULTS_FILE
 from ensweep.sweeping.tracking.child_runs import LoggedRun
 from ensweep.sweeping.tracking.client import client_for, sole_writer
@@ -20,16 +21,13 @@ from ensweep.sweeping.tracking.content import (
     fitting,
 )
 from ensweep.sweeping.tracking.experiment import experiment_for
-from ensweep.sweeping.trial import Trial
+from ensweep.sweeping.tracking.search_progress import log_search
+from ensweep.sweeping.tracking.titles import Title, Titles
 from ensweep.version import __version__
 
 ROLE_TAG = "ensweep.role"
 AXES_TAG = "ensweep.axes"
 EARLIER = " (not in the present grid)"
-
-
-def run_name(plan: Plan, trial: Trial) -> str:
-    return fitting(plan.label(trial))[:200]
 
 
 class ParentRun:
@@ -66,11 +64,13 @@ class ParentRun:
         """The run of each trial that has one. Mends what crashes, deletions and changes of the grid left."""
         found: dict[str, LoggedRun] = {}
         repairs: list[Callable[[], object]] = []
+        titles = Titles(plan)
         for run in self._search({SWEEP_TAG: self._sweep_id}):
             info, trial_id = run.info, run.data.tags.get(TRIAL_TAG)
             if trial_id is None:
                 continue
-            repairs += self._repairs(run, plan)
+            trial = plan.by_id.get(trial_id)
+            repairs += self._repairs(run, titles.of(trial) if trial else None)
             logged = LoggedRun(info.run_id, info.status, info.artifact_uri, run.data.tags.get(STARTED_TAG))
             if other := found.get(trial_id):
                 logged, double = (other, logged) if other.status == "FINISHED" else (logged, other)
@@ -81,6 +81,10 @@ class ParentRun:
                 repair()
         return found
 
+    def show_search(self, standing: Standing) -> None:
+        with sole_writer(self._uri):
+            log_search(self._client, self._run_id, standing)
+
     def close(self, status: str, *, with_files: bool) -> None:
         with sole_writer(self._uri):
             for name in (RESULTS_FILE, "report.html") if with_files else ():
@@ -88,16 +92,16 @@ class ParentRun:
                     self._client.log_artifact(self._run_id, str(self._folder / name))
             self._client.set_terminated(self._run_id, status)
 
-    def _repairs(self, run: Run, plan: Plan) -> Iterator[Callable[[], object]]:
+    def _repairs(self, run: Run, title: Title | None) -> Iterator[Callable[[], object]]:
         client, info = self._client, run.info
-        trial = plan.by_id.get(run.data.tags[TRIAL_TAG])
-        name = run_name(plan, trial) if trial else info.run_name.removesuffix(EARLIER) + EARLIER
+        name, tags = title or (info.run_name.removesuffix(EARLIER) + EARLIER, {})
         if name != info.run_name:
             yield partial(client.update_run, info.run_id, name=name)
         if info.status == "RUNNING":
             yield partial(client.set_terminated, info.run_id, "KILLED")
-        if run.data.tags.get(PARENT_TAG) != self._run_id:
-            yield partial(client.set_tag, info.run_id, PARENT_TAG, self._run_id)
+        for key, value in (tags | {PARENT_TAG: self._run_id}).items():
+            if run.data.tags.get(key) != value:
+                yield partial(client.set_tag, info.run_id, key, value)
 
     def _open(self, plan: Plan) -> str:
         client, identity = self._client, {SWEEP_TAG: self._sweep_id, ROLE_TAG: "sweep"}

@@ -11,6 +11,7 @@ from ensweep.sweeping.journal import Outcome
 from ensweep.sweeping.tracking.bulk import bulk_inserter
 from ensweep.sweeping.tracking.child_runs import LoggedRun, reusable, write_run
 from ensweep.sweeping.tracking.content import Destination, content_of
+from ensweep.sweeping.tracking.titles import Title
 from ensweep.sweeping.trial import Trial
 
 
@@ -27,12 +28,14 @@ class RunWriter:
                 workers, multiprocessing.get_context("spawn"), _start_process
             )
 
-    def write(self, trial: Trial, name: str, outcome: Outcome, earlier: LoggedRun | None) -> None:
+    def write(self, trial: Trial, title: Title, outcome: Outcome, earlier: LoggedRun | None) -> None:
         if self._processes:
-            self._in_flight.add(self._processes.submit(_write_apart, self._to, trial, name, outcome, earlier))
+            self._in_flight.add(
+                self._processes.submit(_write_apart, self._to, trial, title, outcome, earlier)
+            )
             self._settle(2 * self._workers)
             return
-        content = content_of(self._to, trial, name, outcome)
+        content = content_of(self._to, trial, title, outcome)
         earlier = reusable(self._to, content, earlier)
         if self._bulk and earlier is None:
             self._bulk.add(content)
@@ -62,10 +65,10 @@ class RunWriter:
 
 
 def _write_apart(
-    to: Destination, trial: Trial, name: str, outcome: Outcome, earlier: LoggedRun | None
+    to: Destination, trial: Trial, title: Title, outcome: Outcome, earlier: LoggedRun | None
 ) -> None:
     try:
-        content = content_of(to, trial, name, outcome)
+        content = content_of(to, trial, title, outcome)
         write_run(to, content, reusable(to, content, earlier))
     except Exception as error:
         # MLflow's own exceptions do not all survive the way back from another process.
