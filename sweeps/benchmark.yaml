@@ -4,7 +4,7 @@ description: Every method on data that breaks the paper's model as real recordin
 set:
   tracking.max_points: 20
 grid:
-  sampler: [split_merge, annealed, sequential, ica]
+  sampler: [robust, split_merge, annealed, sequential, ica]
   seed: range(2)
 cases:
   - data: regime
