@@ -19,7 +19,7 @@ from ensweep.support.errors import EnsweepError
 PRIOR_KEYS = frozenset(each.name for each in fields(Prior))
 SAMPLER_KEYS = {name: frozenset(method.values()) for name, method in shipped_methods().items()}
 # With no sampler, `fit` runs the first of these that understands every key that it was given.
-DEFAULT_SAMPLERS: tuple[str, ...] = ("split_merge",)
+DEFAULT_SAMPLERS: tuple[str, ...] = ("robust", "split_merge")
 
 
 @dataclass
