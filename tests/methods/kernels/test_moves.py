@@ -10,7 +10,7 @@ from ensweep.data.simulation.paper_model import simulate
 from ensweep.methods.annealed import AnnealedMethod
 from ensweep.methods.annealed.annealed_sampler import Annealed
 from ensweep.methods.annealed.kernels import annealed_step as annealed
-from ensweep.methods.annealed.kernels import birth
+from ensweep.methods.annealed.kernels import birth, lone_neurons
 from ensweep.methods.annealed.schedules import schedule
 from ensweep.methods.mcmc.kernels import evidence, random, screening
 from ensweep.methods.mcmc.kernels.activity import update_activity
@@ -62,6 +62,23 @@ def test_the_screen_lies_above_every_ratio_and_low_enough_to_refuse_most_wrong_m
                 ratio = plain.log_move_ratio(raster, state.labels, omega_of(scene), PRIOR, neuron, target)
                 assert ceilings[-1] >= ratio + 2
     assert np.quantile(ceilings, 0.8) < -3
+
+
+@compiled
+def update_blocked(model, state, a_member):
+    lone_neurons.update_blocked(model, state, a_member)
+
+
+@pytest.mark.parametrize("n_frames", [3, 63, 64, 65, 130])
+def test_a_group_of_one_gets_the_draws_of_any_other(n_frames):
+    raster = simulate(9, n_frames, 3, p=0.5, lambda0=0.3).raster | (np.arange(n_frames) == 0)
+    short, usual = (scene_of(raster, [0, 1, 1, 2, 3, 3, 3, 4, 5]) for _ in range(2))
+    for _ in range(5):
+        update_blocked(short.model, short.state, np.zeros(len(short.state.slots), np.int64))
+        update_activity(usual.model, usual.state, False)
+        for name in ("rng", "omega", "groups"):
+            assert np.array_equal(getattr(short.state, name), getattr(usual.state, name))
+    assert short.state.omega[[0, 2, 4, 5]].any()
 
 
 @compiled

@@ -13,6 +13,7 @@ from ensweep.methods.annealed.kernels.birth import (
     log_birth_ratio,
     reverse_weight,
 )
+from ensweep.methods.annealed.kernels.lone_neurons import update_blocked
 from ensweep.methods.mcmc.kernels.activity import update_activity
 from ensweep.methods.mcmc.kernels.evidence import (
     accepts_move,
@@ -175,7 +176,10 @@ def _learn(model: Model, state: State, epsilon: float, forget: bool) -> None:
 
 @routine
 def _step(model: Model, state: State, scratch: Scratch, rules: Rules, q: float, epsilon: float) -> None:
-    update_activity(model, state, rules.collapsed)
+    if rules.collapsed:
+        update_activity(model, state, True)
+    else:
+        update_blocked(model, state, scratch.a_member)
     if len(state.labels) > 1:
         _refresh_screen(model, state, scratch.screen, q, rules.uniformly)
         if rules.several_newborns:

@@ -27,14 +27,16 @@ class Scratch(NamedTuple):
     # By neuron: where it ends this step, and where it first drew to go.
     targets: np.ndarray
     drawn: np.ndarray
-    # By slot: the members, spikes and on-spikes that would leave for the new group.
+    # By slot: the members, spikes and on-spikes that would leave for the new group; and any one member.
     leaving: np.ndarray
+    a_member: np.ndarray
     screen: Screen
 
 
 def new_scratch(model: Model, state: State) -> Scratch:
     targets, drawn = np.zeros((2, len(state.labels)), np.int64)
-    return Scratch(targets, drawn, np.zeros((len(state.slots), 3), np.int64), new_screen(model, state))
+    leaving, a_member = np.zeros((len(state.slots), 3), np.int64), np.zeros(len(state.slots), np.int64)
+    return Scratch(targets, drawn, leaving, a_member, new_screen(model, state))
 
 
 @inline
