@@ -103,7 +103,37 @@ class Request:
             *self.running,
             *self.changes,
         ]
-        return list({argument.partition("=")[0]: argument for argument in arguments}.values())
+        return _last_of_each_key(arguments)
+
+    def sweeps_read_twice(self) -> list[str]:
+        """Those to run under the pseudo-code's reading too; none where the user has chosen a reading."""
+        from ensweep.report.paper.claims import CLAIMS
+
+        if any(change.startswith("sampler.newborns=") for change in self.changes):
+            return []
+        return [name for name in self.sweeps() if any(claim.sweep == name for claim in CLAIMS)]
+
+    def several_overrides(self, sweep: str) -> list[str]:
+        """The sweep with several newborns: only the trials that this changes and that a claim reads."""
+        from ensweep.report.paper.claims import NOISE, SIZE_RATIOS
+
+        lambda0, lambda1 = (",".join(map(str, rates)) for rates in zip(*NOISE, strict=True))
+        judged = {
+            "noise": [
+                f"data.lambda0={lambda0}",
+                f"data.lambda1={lambda1}",
+                "zip=[data.lambda0,data.lambda1]",
+            ],
+            "imbalance": [f"data.imbalance={','.join(map(str, SIZE_RATIOS))}"],
+        }
+        own = [
+            f"name=reproduce-{self.preset}-{sweep}-several",
+            "sampler=annealed",
+            "sampler.newborns=several",
+        ]
+        # The page borrows the six cases' figures. The other sweeps' reports would go unread.
+        own += [] if sweep == "annealing" else ["report=false"]
+        return _last_of_each_key([*self.overrides(sweep), *own, *judged.get(sweep, ())])
 
     def _check(self) -> None:
         if self.preset not in PRESETS:
@@ -123,6 +153,10 @@ class Request:
             )
 
 
+def _last_of_each_key(arguments: Sequence[str]) -> list[str]:
+    return list({argument.partition("=")[0]: argument for argument in arguments}.values())
+
+
 def reproduce(arguments: Sequence[str] = (), announce: Callable[[str], None] = print) -> "Reproduction":
     """Run what is missing of the paper's sweeps, and write <out>/reproduce-<preset>/claims.html."""
     request = Request.parse(arguments)
@@ -131,10 +165,13 @@ def reproduce(arguments: Sequence[str] = (), announce: Callable[[str], None] = p
     from ensweep.report.paper.reproduction import write_reproduction
 
     names = request.sweeps()
-    sweeps = {}
+    sweeps, several = {}, {}
     with Session() as session:
         for position, name in enumerate(names, 1):
             announce(f"Sweep {position} of {len(names)}: {name}")
             sweeps[name] = session.run(request.overrides(name))
+            if name in request.sweeps_read_twice():
+                announce(f"Sweep {position} of {len(names)}: {name}, under the pseudo-code's reading")
+                several[name] = session.run(request.several_overrides(name))
     folder = sweeps[names[0]].folder.parent / f"reproduce-{request.preset}"
-    return write_reproduction(folder, sweeps, request.preset, request.changes)
+    return write_reproduction(folder, sweeps, request.preset, request.changes, several)

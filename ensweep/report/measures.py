@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from numbers import Real
 
+import numpy as np
+
 MISSING = "–"
 
 
@@ -65,6 +67,8 @@ def number(value: float, decimals: int | None = None) -> str:
 
 def value_text(value: object) -> str:
     """A setting's value as a user would type it."""
-    if isinstance(value, Real) and not isinstance(value, bool):
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    if isinstance(value, Real):
         return f"{float(value):.0f}" if float(value).is_integer() else f"{float(value):.6g}"
     return str(value)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ensweep.methods.inference import Inference
 from ensweep.report import chain_figures, recording_figures, scaling, sweep_figures, sweep_tables
-from ensweep.report.dimensions import Design, Dimension, short_key
+from ensweep.report.dimensions import Design, Dimension, is_data_key, short_key
 from ensweep.report.measures import NO_SCORE, value_text
 from ensweep.report.method_table import MethodTable, method_table
 from ensweep.support.errors import EnsweepError
@@ -83,26 +83,27 @@ def trial_sections(stored: StoredSweep, design: Design) -> Iterator[Section]:
     def truth(trial_id: str) -> np.ndarray | None:
         return recording(trial_id).labels if design.has_truth else None
 
-    chosen = _best_to_worst(ranking, _MAX_TRACED_SETTINGS)
+    chosen, selection = _some_settings(design, _MAX_TRACED_SETTINGS)
     if not design.has_truth:
         table = sweep_tables.stability_table(runs(chosen))
         yield Section("stability", "Ensembles and their stability", table=table)
     if traced := [each for each in chosen if design.trials_of(each)["steps"].max() > 1]:
         notes = [
             _BAND_TEXT if design.n_seeds > 1 else "",
-            _selection_text(len(chosen), ranking),
+            selection,
             "Methods that take one step are left out." if len(traced) < len(chosen) else "",
         ]
         styles = design.styles([design.trials_of(each) for each in traced])
         draw = partial(chain_figures.traces_figure, runs(traced), styles, design.score)
         yield Section("traces", "Progress over steps", " ".join(notes), draw)
 
-    firsts = [(design.name(each), trial_ids(each)[0]) for each in _best_to_worst(ranking, _MAX_LABEL_PANELS)]
+    chosen, selection = _some_settings(design, _MAX_LABEL_PANELS)
+    firsts = [(design.name(each), trial_ids(each)[0]) for each in chosen]
     chains = [(name, inference(each), truth(each)) for name, each in firsts if len(inference(each).snapshots)]
     if chains:
         text = (
             "A row is a neuron, and its colour is its group in the chain of the first seed. Groups that are "
-            f"gone by the end are grey. {_selection_text(len(firsts), ranking)}"
+            f"gone by the end are grey. {selection}"
             f"{' Those that keep no snapshots are left out.' if len(chains) < len(firsts) else ''}"
         )
         yield Section("labels", "Labels over steps", text, partial(chain_figures.labels_figure, chains))
@@ -178,7 +179,9 @@ def _curves(design: Design) -> Iterator[Section]:
 
 
 def _heat_map(design: Design) -> Iterator[Section]:
-    pairs = [pair for pair in itertools.combinations(design.dimensions, 2) if _is_grid(design, *pair)]
+    # The table of methods is the map of the regimes.
+    dimensions = [each for each in design.dimensions if each.key != "data.regime"]
+    pairs = [pair for pair in itertools.combinations(dimensions, 2) if _is_grid(design, *pair)]
     if not pairs:
         return
     pair = max(
@@ -209,16 +212,19 @@ def _is_grid(design: Design, first: Dimension, second: Dimension) -> bool:
     return len(rows) > 0.6 * n_cells * n_panels
 
 
-def _best_to_worst(ranking: Sequence[int], limit: int) -> list[int]:
-    """Up to `limit` settings at even steps through the ranking, in the sweep's own order."""
-    places = np.linspace(0, len(ranking) - 1, len(ranking) if len(ranking) <= limit else min(limit, 6))
-    return sorted(ranking[round(place)] for place in places)
-
-
-def _selection_text(shown: int, ranking: Sequence[int]) -> str:
-    if shown == len(ranking):
-        return ""
-    return f"These are {shown} of the {len(ranking):,} settings, at even steps from the best to the worst."
+def _some_settings(design: Design, limit: int) -> tuple[list[int], str]:
+    """Up to `limit` settings in the sweep's own order, and a sentence on how they were chosen."""
+    ranking = design.ranking()
+    if len(ranking) <= limit:
+        return sorted(ranking), ""
+    kinds = [rows for _, rows in design.series([key for key in design.keys if is_data_key(key)])]
+    alike = next((rows for rows in kinds if not rows["is_null"].any()), kinds[0])["setting"].unique().tolist()
+    if len(design.colours) > 1 and 1 < len(alike) <= limit:
+        chosen, how = alike, "those on the first kind of data"
+    else:
+        places = np.linspace(0, len(ranking) - 1, min(limit, 6))
+        chosen, how = [ranking[round(place)] for place in places], "at even steps from the best to the worst"
+    return sorted(chosen), f"These are {len(chosen)} of the {len(ranking):,} settings, {how}."
 
 
 def _averaged_text(keys: Sequence[str]) -> str:

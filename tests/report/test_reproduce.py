@@ -13,6 +13,13 @@ from ensweep.report.paper.reproduction import write_reproduction
 from ensweep.support.bundled import bundled
 from tests.report.made_up import Page
 
+RELEASED_COLUMNS = [
+    *("claim", "statement", "criterion", "verdict", "check", "bar"),
+    *("mean", "low", "high", "seeds", "passed"),
+]
+# Chains of ten steps have much to warn of.
+pytestmark = pytest.mark.filterwarnings("ignore::ensweep.EnsweepWarning")
+
 SMALL_DATA = ["data.n_neurons=120", "data.n_frames=64"]
 SHRUNK = {
     "tau": [*SMALL_DATA, "sampler.tau=3,10", "sampler.steps=5,10", "sampler.q_alpha0=0.1,0.8"],
@@ -29,16 +36,25 @@ def recording_file(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def shrunk_sweeps(tmp_path_factory, recording_file):
+def both_readings(tmp_path_factory, recording_file):
     """Every file as the quick preset runs it, on small data and for few steps."""
     out = tmp_path_factory.mktemp("out")
     request = Request.parse(["quick", f"data.path={recording_file}", f"out={out}", "tracking.enabled=false"])
+
+    def run(name, overrides):
+        shrink = [*SHRUNK.get(name, [*SMALL_DATA, "sampler.steps=10"]), "report=false"]
+        return session.run([*without_keys_of(overrides, shrink), *shrink])
+
     with Session() as session:
-        return {
-            name: session.run([*without_keys_of(request.overrides(name), shrink), *shrink, "report=false"])
-            for name in request.sweeps()
-            for shrink in [SHRUNK.get(name, [*SMALL_DATA, "sampler.steps=10"])]
-        }
+        return (
+            {name: run(name, request.overrides(name)) for name in request.sweeps()},
+            {name: run(name, request.several_overrides(name)) for name in request.sweeps_read_twice()},
+        )
+
+
+@pytest.fixture
+def shrunk_sweeps(both_readings):
+    return both_readings[0]
 
 
 def without_keys_of(overrides, others):
@@ -60,16 +76,42 @@ def test_each_file_runs_shrunk(name, shrunk_sweeps):
     assert (bundled("sweeps") / f"{name}.yaml").read_text().startswith(f"# ensweep sweep={name}")
 
 
-def test_the_sweeps_hold_the_trials_of_every_check(shrunk_sweeps, tmp_path):
-    reproduction = write_reproduction(tmp_path, shrunk_sweeps, "quick")
+def test_the_sweeps_hold_the_trials_of_every_check_under_both_readings(both_readings, tmp_path):
+    reproduction = write_reproduction(tmp_path, both_readings[0], "quick", several=both_readings[1])
     checks = pd.read_csv(tmp_path / "verdicts.csv")
     assert len(checks) == sum(len(claim.checks) for claim in CLAIMS)
-    assert set(checks["seeds"]) == {2}
-    assert checks[["mean", "low", "high"]].notna().all(axis=None)
+    assert list(checks)[:11] == RELEASED_COLUMNS
+    assert set(checks["seeds"]) == set(checks["seeds_several"]) == {2}
+    assert checks.filter(regex="^(mean|low|high)").notna().all(axis=None)
     page, markdown = Page(reproduction.page).text, (tmp_path / "verdicts.md").read_text()
-    for finding in reproduction.findings:
-        assert f"{finding.claim.statement} {finding.verdict} {finding.claim.criterion}" in page
-        assert f"| {finding.claim.statement} | **{finding.verdict}** |" in markdown
+    for printed, several in zip(*(reading.findings for reading in reproduction.readings), strict=True):
+        claim = printed.claim
+        assert f"{claim.criterion} As printed {printed.verdict} Pseudo-code {several.verdict}" in page
+        (line,) = (line for line in markdown.splitlines() if line.startswith(f"| {claim.statement} |"))
+        assert line.split(" | ")[1::2] == [f"**{printed.verdict}**", f"**{several.verdict}**"]
+
+
+def test_a_reading_changes_annealed_alone(both_readings, tmp_path):
+    printed, several = both_readings
+    write_reproduction(tmp_path, printed, "quick", several=several)
+    checks = pd.read_csv(tmp_path / "verdicts.csv").set_index("claim")
+    assert checks.loc["original_from_5", "mean"].equals(checks.loc["original_from_5", "mean_several"])
+    slow = checks[checks["check"].str.startswith("ARI, τ=1000, q0")].loc["large_tau"]
+    for column, sweeps in (("mean", printed), ("mean_several", several)):
+        table = sweeps["annealing"].table
+        means = table[table["sampler.tau"] == 1000].groupby("sampler.q_alpha0")["ari"].mean()
+        assert slow[column].tolist() == pytest.approx(means.tolist())
+    assert (slow["mean_several"] != slow["mean"]).all()
+    assert {trial.value("sampler.newborns") for each in several.values() for trial in each.plan.trials} == {
+        "several"
+    }
+
+
+def test_a_reading_that_the_user_chose_is_judged_alone(shrunk_sweeps, tmp_path):
+    assert Request.parse(["sampler.newborns=several"]).sweeps_read_twice() == []
+    reproduction = write_reproduction(tmp_path, shrunk_sweeps, "quick")
+    assert list(pd.read_csv(tmp_path / "verdicts.csv")) == RELEASED_COLUMNS
+    assert "Pseudo-code" not in Page(reproduction.page).text
 
 
 def test_the_command_judges_what_it_ran_and_resumes(tmp_path, recording_file, capsys):
@@ -85,7 +127,7 @@ def test_the_command_judges_what_it_ran_and_resumes(tmp_path, recording_file, ca
 
     written = {path: path.stat().st_mtime_ns for path in tmp_path.glob("trials/??/*.npz")}
     assert main(arguments) == 0
-    assert len(written) == 6 and written == {path: path.stat().st_mtime_ns for path in written}
+    assert len(written) == 8 and written == {path: path.stat().st_mtime_ns for path in written}
     assert pd.read_csv(folder / "verdicts.csv").equals(checks)
 
     report = (sweep / "report.html").read_bytes()

@@ -29,6 +29,12 @@ def evidence_table(sweep: str, stored: StoredSweep) -> pd.DataFrame:
     return rows.join(pd.concat(parts))
 
 
+def with_annealed(rows: pd.DataFrame, annealed: pd.DataFrame) -> pd.DataFrame:
+    """The evidence with other trials of `annealed`. No reading of the paper changes the other samplers."""
+    kept = [each for each in (rows[rows["sampler"] != "annealed"], annealed) if len(each)]
+    return pd.concat(kept, ignore_index=True) if kept else annealed
+
+
 def _late_moves(run: Inference) -> float:
     moved = run.trace["moved"][run.trace["step"] > _SETTLED_STEP]
     return float(moved.mean() / len(run.labels)) if len(moved) else np.nan

@@ -22,8 +22,8 @@ _SCHEDULES: dict[str, dict[str, object]] = {
     "τ=1000": {"sampler.schedule": "exponential", "sampler.tau": 1000},
     "power law": {"sampler.schedule": "power_law"},
 }
-_NOISE = ((0.05, 0.6), (0.01, 0.3), (0.05, 0.3))
-_SIZE_RATIOS = (3, 10)
+NOISE = ((0.05, 0.6), (0.01, 0.3), (0.05, 0.3))
+SIZE_RATIOS = (3, 10)
 
 
 def _case(schedule: str, q0: float) -> Runs:
@@ -197,7 +197,7 @@ _HARD_DATA_CLAIMS = (
                     ALMOST_CORRECT,
                 )
                 for tau in _TAUS
-                for rates in _NOISE
+                for rates in NOISE
             ),
             Check(
                 "ARI of split_merge, λ0=0.05, λ1=0.3", share(_noisy(_split_merge("noise"), 0.05, 0.3), "ari")
@@ -217,7 +217,7 @@ _HARD_DATA_CLAIMS = (
                     ALMOST_CORRECT,
                 )
                 for tau in _TAUS
-                for sizes in _SIZE_RATIOS
+                for sizes in SIZE_RATIOS
             ),
             Check(
                 "ARI of split_merge, size ratio 10",

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ensweep.report.page import FIGURES
-from ensweep.report.paper.claim_table import evidence_table
+from ensweep.report.paper.claim_table import evidence_table, with_annealed
 from ensweep.report.paper.claims import CLAIMS
 from ensweep.report.paper.verdicts import Finding, Outcome, Verdict, judge
 from ensweep.report.templating import fill
@@ -61,19 +61,45 @@ _CHAPTERS: dict[str, tuple[str, dict[str, str]]] = {
 
 
 @dataclass(frozen=True)
+class Reading:
+    """Every claim, judged under one reading of the paper's algorithm."""
+
+    name: str
+    # Ends the names of its columns in verdicts.csv.
+    suffix: str
+    findings: Sequence[Finding]
+
+    @property
+    def counts(self) -> list[tuple[Verdict, int]]:
+        return [(verdict, sum(each.verdict is verdict for each in self.findings)) for verdict in Verdict]
+
+
+@dataclass(frozen=True)
 class Reproduction:
     page: Path
-    findings: Sequence[Finding]
+    readings: Sequence[Reading]
     failed_trials: int
+
+    @property
+    def findings(self) -> Sequence[Finding]:
+        return self.readings[0].findings
 
 
 def write_reproduction(
-    folder: Path, sweeps: Mapping[str, StoredSweep], preset: str, changes: Sequence[str] = ()
+    folder: Path,
+    sweeps: Mapping[str, StoredSweep],
+    preset: str,
+    changes: Sequence[str] = (),
+    several: Mapping[str, StoredSweep] | None = None,
 ) -> Reproduction:
-    """Judge every claim on the sweeps that ran. `changes` are the user's departures from the preset."""
-    evidence = {name: evidence_table(name, stored) for name, stored in sweeps.items()}
-    findings = [judge(claim, evidence) for claim in CLAIMS]
-    failed = sum(int((stored.table["status"] == "failed").sum()) for stored in sweeps.values())
+    """Judge every claim on the sweeps that ran. `changes` are the user's departures from the preset.
+
+    `several` has the same sweeps' trials of `annealed` under the pseudo-code's reading.
+    """
+    several = several or {}
+    readings = _readings(sweeps, several)
+    every_sweep = [*sweeps.values(), *several.values()]
+    failed = sum(int((stored.table["status"] == "failed").sum()) for stored in every_sweep)
     alerts = [
         f"Failed trials: {failed:,}. The verdicts rest on the others; the sweeps' reports give the causes."
         if failed
@@ -88,21 +114,43 @@ def write_reproduction(
         "claims.html",
         preset=preset,
         alerts=alerts,
-        findings=findings,
-        counts=[(verdict, sum(each.verdict is verdict for each in findings)) for verdict in Verdict],
-        chapters=[_chapter(name, sweeps.get(name), folder) for name in _CHAPTERS],
+        readings=readings,
+        claims=list(zip(*(reading.findings for reading in readings), strict=True)),
+        chapters=[_chapter(name, sweeps.get(name), several.get(name), folder) for name in _CHAPTERS],
     )
     write_whole(folder / "claims.html", page)
-    write_whole(folder / "verdicts.csv", verdict_table(findings).to_csv(index=False).encode())
+    write_whole(folder / "verdicts.csv", verdict_table(readings).to_csv(index=False).encode())
     write_whole(
         folder / "verdicts.md",
-        "\n\n".join([verdict_markdown(findings), *alerts, ""]).encode(errors="replace"),
+        "\n\n".join([verdict_markdown(readings), *alerts, ""]).encode(errors="replace"),
     )
-    return Reproduction(folder / "claims.html", findings, failed)
+    return Reproduction(folder / "claims.html", readings, failed)
 
 
-def verdict_table(findings: Sequence[Finding]) -> pd.DataFrame:
-    """A row for each check."""
+def _readings(sweeps: Mapping[str, StoredSweep], several: Mapping[str, StoredSweep]) -> list[Reading]:
+    evidence = {name: evidence_table(name, stored) for name, stored in sweeps.items()}
+    findings = [judge(claim, evidence) for claim in CLAIMS]
+    if not several:
+        return [Reading("Verdict", "", findings)]
+    again = {
+        name: with_annealed(evidence[name], evidence_table(name, each)) for name, each in several.items()
+    }
+    return [
+        Reading("As printed", "", findings),
+        Reading("Pseudo-code", "_several", [judge(claim, again) for claim in CLAIMS]),
+    ]
+
+
+def verdict_table(readings: Sequence[Reading]) -> pd.DataFrame:
+    """A row for each check. A second reading adds its own results as further columns."""
+    first, *others = (_check_table(reading.findings) for reading in readings)
+    results = ["verdict", "mean", "low", "high", "seeds", "passed"]
+    for reading, table in zip(readings[1:], others, strict=True):
+        first = first.join(table[results].add_suffix(reading.suffix))
+    return first
+
+
+def _check_table(findings: Sequence[Finding]) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "claim": finding.claim.key,
@@ -120,26 +168,34 @@ def verdict_table(findings: Sequence[Finding]) -> pd.DataFrame:
     )
 
 
-def verdict_markdown(findings: Sequence[Finding]) -> str:
-    """A row for each claim."""
-    lines = ["| The paper says | Verdict | Measured: mean (95% interval) |", "| --- | --- | --- |"]
-    for finding in findings:
-        measured = "<br>".join(_outcome_text(each) for each in finding.deciding if each.estimate)
-        lines.append(f"| {finding.claim.statement} | **{finding.verdict}** | {measured} |")
-    return "\n".join(lines)
+def verdict_markdown(readings: Sequence[Reading]) -> str:
+    """A row for each claim, and two columns for each reading."""
+    header = ["The paper says", "Verdict", "Measured: mean (95% interval)"]
+    header += ["Verdict by the pseudo-code (newborns=several)", "Measured"] * (len(readings) - 1)
+    rows = [header, ["---"] * len(header)]
+    for findings in zip(*(reading.findings for reading in readings), strict=True):
+        rows.append([findings[0].claim.statement])
+        for finding in findings:
+            measured = "<br>".join(_outcome_text(each) for each in finding.deciding if each.estimate)
+            rows[-1] += [f"**{finding.verdict}**", measured]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
 def _outcome_text(outcome: Outcome) -> str:
     return f"{'✓' if outcome.passed else '✗'} {outcome.check.label}: {outcome.estimate}"
 
 
-def _chapter(sweep: str, stored: StoredSweep | None, folder: Path) -> dict[str, Any]:
+def _chapter(
+    sweep: str, stored: StoredSweep | None, several: StoredSweep | None, folder: Path
+) -> dict[str, Any]:
     title, captions = _CHAPTERS[sweep]
     chapter = {"sweep": sweep, "title": title, "link": "", "figures": []}
     if stored is None:
         hint = " Add data.path=RECORDING to run it on a recording of your own." if sweep == "real" else ""
         return chapter | {"summary": f"The {sweep} sweep was not run.{hint}"}
     summary = f"{len(stored.table):,} trials."
+    if several is not None:
+        summary = f"{len(stored.table):,} trials, and {len(several.table):,} under the pseudo-code's reading."
     finished = stored.table.loc[stored.table["status"] == "finished", "trial_id"]
     if sweep == "real" and len(finished):
         summary += (
@@ -147,11 +203,22 @@ def _chapter(sweep: str, stored: StoredSweep | None, folder: Path) -> dict[str, 
             "recording is CRCNS alm-1, with 1408 neurons; on any other, these verdicts say how far its "
             "findings carry over."
         )
+    figures = _borrowed(stored, captions, folder, "" if several is None else "As printed. ")
+    figures += [] if several is None else _borrowed(several, captions, folder, "By the pseudo-code. ")
+    return chapter | {"summary": summary, "link": _link(stored, folder), "figures": figures}
+
+
+def _link(stored: StoredSweep, folder: Path) -> str:
+    return Path(os.path.relpath(stored.folder, folder)).as_posix()
+
+
+def _borrowed(
+    stored: StoredSweep, captions: Mapping[str, str], folder: Path, reading: str
+) -> list[tuple[str, str, bytes]]:
+    """Of each figure that the sweep's report has: its files' path without an ending, its caption, its PNG."""
     paths = {slug: stored.folder / FIGURES / f"{slug}.png" for slug in captions}
-    return chapter | {
-        "summary": summary,
-        "link": Path(os.path.relpath(stored.folder, folder)).as_posix(),
-        "figures": [
-            (slug, captions[slug], path.read_bytes()) for slug, path in paths.items() if path.is_file()
-        ],
-    }
+    return [
+        (f"{_link(stored, folder)}/{FIGURES}/{slug}", reading + captions[slug], path.read_bytes())
+        for slug, path in paths.items()
+        if path.is_file()
+    ]
