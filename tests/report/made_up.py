@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from html.parser import HTMLParser
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -71,6 +72,7 @@ class MadeUpSweep:
     description: str = ""
     data: object = field(default_factory=small_recording)
     best_match_leads: bool = False
+    plan: object = field(default_factory=lambda: SimpleNamespace(search=None))
     opened: set = field(default_factory=set)
 
     def config(self, trial_id):

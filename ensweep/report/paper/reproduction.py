@@ -203,8 +203,8 @@ def _chapter(
             "recording is CRCNS alm-1, with 1408 neurons; on any other, these verdicts say how far its "
             "findings carry over."
         )
-    figures = _borrowed(stored, captions, folder, "" if several is None else "As printed. ")
-    figures += [] if several is None else _borrowed(several, captions, folder, "By the pseudo-code. ")
+    again = [] if several is None else _borrowed(several, captions, folder, "By the pseudo-code. ")
+    figures = _borrowed(stored, captions, folder, "As printed. " if again else "") + again
     return chapter | {"summary": summary, "link": _link(stored, folder), "figures": figures}
 
 
