@@ -19,6 +19,7 @@ from ensweep.sweeping.plan import Plan
 from ensweep.sweeping.tracking import database, target
 from ensweep.sweeping.tracking.client import client_for
 from ensweep.sweeping.tracking.target import sqlite_path, sqlite_uri, tracking_uri
+from ensweep.sweeping.tracking.trouble import needs_user, plainly
 from tests.sweeping.harness import SMALL
 from tests.sweeping.stored_sweeps import assert_mirrored, copied_sweep, log, opened, runs_in
 
@@ -195,6 +196,21 @@ def test_a_database_beyond_repair_is_left_alone_and_the_remedy_works(folder, com
     assert not list(folder.parent.glob(".*.part"))
     path.unlink()
     assert_mirrored(log(folder), folder)
+
+
+def test_a_table_that_a_power_cut_has_damaged_gets_a_remedy(folder):
+    path = folder.parent / "mlflow.db"
+    database.prepare(sqlite_uri(path), folder.parent)
+    with closing(sqlite3.connect(path)) as connection:
+        pages = connection.execute("SELECT rootpage FROM sqlite_master WHERE tbl_name = 'runs'").fetchall()
+    with path.open("r+b") as file:
+        for (page,) in pages:
+            file.seek((page - 1) * database.PAGE_BYTES)
+            file.write(bytes(100))
+    with pytest.raises(Exception, match="malformed") as failure:
+        log(folder)
+    assert needs_user(failure.value)
+    assert "damaged; move it away" in plainly(failure.value, sqlite_uri(path))
 
 
 def test_a_damaged_copy_of_the_blank_database_is_made_again(tmp_path, monkeypatch):

@@ -12,7 +12,7 @@ from sqlalchemy import Engine, event
 
 from ensweep.methods.mcmc.kernels.cache import cache_root
 from ensweep.support.errors import EnsweepError
-from ensweep.support.files import replacing, write_whole
+from ensweep.support.files import replacing, write_whole, writing
 from ensweep.sweeping.tracking.client import sole_writer
 from ensweep.sweeping.tracking.target import is_embedded, sqlite_path, sqlite_uri
 
@@ -27,15 +27,25 @@ def prepare(uri: str, out: Path) -> str | None:
         return None
     if is_embedded(uri, out) and not event.contains(Engine, "connect", _hasten):
         event.listen(Engine, "connect", _hasten)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with sole_writer(uri):
-        if not path.exists() or not path.stat().st_size:
-            # SQLite would play a deleted database's journal back into the new one.
-            Path(f"{path}-journal").unlink(missing_ok=True)
-            write_whole(path, _blank()[0])
-        elif is_embedded(uri, out) and revision_of(path) != _blank()[1]:
-            return _upgrade(path)
-    return None
+    # Without the lock, so that `ensweep ui` can show a folder that it may not write to.
+    if _is_ready(path, is_embedded(uri, out)):
+        return None
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with sole_writer(uri):
+            if _is_absent(path):
+                # SQLite would play a deleted database's journal back into the new one.
+                Path(f"{path}-journal").unlink(missing_ok=True)
+                write_whole(path, _blank()[0])
+            return None if _is_ready(path, is_embedded(uri, out)) else _upgrade(path)
+
+
+def _is_absent(path: Path) -> bool:
+    return not path.exists() or not path.stat().st_size
+
+
+def _is_ready(path: Path, is_ours: bool) -> bool:
+    return not _is_absent(path) and (not is_ours or revision_of(path) == _blank()[1])
 
 
 def revision_of(path: Path) -> str | None:

@@ -9,6 +9,7 @@ from ensweep.support.text import cause_of, without_password
 TIMED_OUT = "the server does not answer"
 _UNREACHABLE = ("Connection refused", "Connection aborted", "Failed to resolve")
 _OUTDATED = "out-of-date database schema"
+_DAMAGED = ("database disk image is malformed", "file is not a database")
 _STATUS = re.compile(r"too many (\d{3}) error|\b(\d{3}) (?:Client|Server) Error|error code (\d{3}) != ")
 
 
@@ -20,7 +21,7 @@ def refusal_in(error: Exception) -> int:
 
 def needs_user(error: Exception) -> bool:
     """Whether trying again is in vain until the user has done what `plainly` says."""
-    return isinstance(error, EnsweepError) or _OUTDATED in str(error)
+    return isinstance(error, EnsweepError) or any(sign in str(error) for sign in (_OUTDATED, *_DAMAGED))
 
 
 def plainly(error: Exception, uri: str) -> str:
@@ -33,6 +34,8 @@ def plainly(error: Exception, uri: str) -> str:
         return "the server cannot be reached"
     if refusal_in(error) == 429:
         return "the server keeps answering that it gets too many requests (HTTP 429)"
+    if any(sign in text for sign in _DAMAGED):
+        return "the database is damaged; move it away, and ensweep sync will make a new one"
     if _OUTDATED in text:
         return (
             "its tables are those of another MLflow release; if that is an older one, first back the "
