@@ -97,7 +97,7 @@ def run_fit(recording: Recording, request: FitRequest, *, progress: bool) -> Res
 
     settings = request.settings
     settings.check(recording.n_neurons)
-    with _compile_notice(settings.name) if progress else nullcontext():
+    with _compile_notice(settings.name) if progress and settings.compiles else nullcontext():
         settings.warm_up()
     with _noting_interrupt(settings.runs_in_slices) as interrupted:
         threads = request.threads or usable_cores()

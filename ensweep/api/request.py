@@ -117,7 +117,7 @@ def _default_method(keys: Collection[str]) -> Method:
 def _complaint(key: str, method: Method) -> str:
     owners = [f"sampler={name}" for name, other in shipped_methods().items() if key in _keys_of(other)]
     if key == "prior" or key in PRIOR_KEYS:
-        return f"{method.name} takes no prior; leave out {key}, or choose {' or '.join(owners)}."
+        return f"{method.name} takes no prior; leave out {key}, or choose one of {', '.join(owners)}."
     start = f"{method.name} has no setting {key}; "
     if method.name not in shipped_methods():
         return f"{start}its keywords are {', '.join(method.values()) or 'none'}."

@@ -58,6 +58,8 @@ class Method:
     uses_unobserved = False
     # Whether `advance` returns before the fit is done. If not, Ctrl-C has nothing to wait for.
     runs_in_slices = True
+    # Whether a slow `warm_up` is worth telling the user that code is being compiled.
+    compiles = True
 
     def start(self, recording: Recording, prior: "Prior | None", seed: int, threads: int) -> Procedure:
         raise NotImplementedError

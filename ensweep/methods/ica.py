@@ -40,6 +40,7 @@ class IcaMethod(Method):
     name = "ica"
     version = 1
     reads_values = True
+    compiles = False
     description = (
         "Ensembles were found by independent component analysis of those principal components of the "
         "z-scored activity whose eigenvalues exceed chance; the neurons of outlying weight are the members."

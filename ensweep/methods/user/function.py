@@ -26,6 +26,7 @@ class UserMethod(Method):
     """It is given the recording with its values, cut to the frames in which every neuron was observed."""
 
     reads_values = True
+    compiles = False
     citation = ""
 
     name: str
