@@ -25,6 +25,10 @@ MOST_FOR_FULL_MATRIX = 600
 SPARSE_SHARE = 0.1
 # Far below the scatter of the top eigenvalue from shift to shift.
 EIGENVALUE_TOLERANCE = 1e-3
+# Even on clear data, one start of FastICA in three may end with two ensembles mixed.
+ICA_STARTS = 5
+# The mean of ln cosh of a standard normal variable.
+GAUSSIAN_LOG_COSH = 0.374567
 
 
 @dataclass
@@ -135,7 +139,7 @@ def _shifted_top_eigenvalue(scores: np.ndarray, rng: np.random.Generator) -> Cal
     from scipy.sparse import csr_array, vstack
 
     n_neurons, n_frames = scores.shape
-    start = rng.standard_normal(n_neurons).astype(np.float32)
+    start = np.asarray(rng.standard_normal(n_neurons), np.float32)
     floors = scores.min(axis=1)
     above = sum(np.count_nonzero(row > floor) for row, floor in zip(scores, floors, strict=True))
     if above < SPARSE_SHARE * scores.size and n_neurons > 2:
@@ -196,15 +200,26 @@ def _independent_patterns(
     if not len(eigenvalues):
         return axes.T, ()
     scales = np.sqrt(eigenvalues.astype(np.float64))
-    ica = FastICA(whiten=False, max_iter=500, random_state=int(rng.integers(2**32)))
-    with warnings.catch_warnings(action="ignore"):
-        ica.fit((axes.T @ scores).T / scales)
+    white, fits = (axes.T @ scores).T / scales, []
+    for seed in rng.integers(2**32, size=ICA_STARTS).tolist():
+        with warnings.catch_warnings(action="ignore"):
+            fits.append(FastICA(whiten=False, max_iter=500, random_state=seed).fit(white))
+        # Components that are noise have no optimum, from any start.
+        if fits[-1].n_iter_ >= fits[-1].max_iter:
+            break
+    ica = max(fits, key=lambda fit: _negentropy(white @ fit.components_.T))
     # Each neuron's correlation with each source. The paper's unmixing weights divide by the scales instead,
     # and find fewer of the neurons that ensembles share.
     patterns = ica.components_ @ (axes * scales).T
     patterns *= np.sign(np.take_along_axis(patterns, np.abs(patterns).argmax(axis=1)[:, None], axis=1))
     doubt = "ICA did not converge, so some of its components may be noise. Compare with another seed."
     return patterns, (doubt,) * (ica.n_iter_ >= ica.max_iter)
+
+
+def _negentropy(sources: np.ndarray) -> float:
+    """What FastICA maximises (Hyvärinen 1999), summed over the columns."""
+    log_cosh = np.logaddexp(sources, -sources) - np.log(2)
+    return float(np.sum((log_cosh.mean(axis=0) - GAUSSIAN_LOG_COSH) ** 2))
 
 
 def _outliers(weights: np.ndarray, rule: str) -> np.ndarray:

@@ -46,6 +46,7 @@ def test_a_climbing_chain_is_told_from_a_level_one():
     assert not is_climbing(level)
     assert is_climbing(level + np.outer([0, 0, 1, 0], np.minimum(np.arange(60), 30) * 4))
     assert is_climbing(level + np.outer([0, 0, 1, 0], np.linspace(0, 9 * 5, 60)))
+    assert is_climbing(level[:1, :32] + np.linspace(0, 9 * 5, 32))
     assert not is_climbing(level - np.linspace(0, 9 * 5, 60))
 
 

@@ -1,11 +1,15 @@
 """What each sampler finds on the paper's simulated data and on harder data."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
 import ensweep
 
 pytestmark = pytest.mark.filterwarnings("ignore::ensweep.EnsweepWarning")
+
+fit = partial(ensweep.fit, sampler="split_merge")
 
 # The original C++ on Table 1 from 250 ensembles, over five data seeds: least and most by step.
 BINE_COUNTS = {25: (94, 106), 50: (57, 66), 100: (20, 30), 200: (10, 14), 400: (10, 10)}
@@ -25,9 +29,7 @@ REGIMES = {
 
 
 def fits(seeds, data=None, **settings):
-    return [
-        ensweep.fit(ensweep.simulate(**data or {}, seed=seed), seed=seed, **settings) for seed in range(seeds)
-    ]
+    return [fit(ensweep.simulate(**data or {}, seed=seed), seed=seed, **settings) for seed in range(seeds)]
 
 
 @pytest.mark.parametrize("update", ["collapsed", "blocked"])
@@ -65,7 +67,7 @@ def test_split_merge_with_nothing_set(regime):
 @pytest.mark.parametrize("shape", [(500, 1000), (200, 100), (30, 3000)])
 def test_independent_noise_has_no_ensemble(shape):
     for seed, density in enumerate((0.02, 0.1, 0.4)):
-        result = ensweep.fit(np.random.default_rng(seed).random(shape) < density, seed=seed)
+        result = fit(np.random.default_rng(seed).random(shape) < density, seed=seed)
         assert result.n_ensembles == 0
         assert result.background[result.labels >= 0].all()
         assert not result.warnings
@@ -73,17 +75,17 @@ def test_independent_noise_has_no_ensemble(shape):
 
 def test_neurons_with_rates_of_their_own_are_no_ensemble():
     rng = np.random.default_rng(0)
-    assert ensweep.fit(rng.random((200, 2000)) < rng.lognormal(-3.5, 0.8, (200, 1))).n_ensembles == 0
+    assert fit(rng.random((200, 2000)) < rng.lognormal(-3.5, 0.8, (200, 1))).n_ensembles == 0
 
 
 def test_the_start_never_sees_the_truth():
     recording = ensweep.simulate(100, 300, 4, lambda0=0.1, lambda1=0.3)
-    told, untold = ensweep.fit(recording), ensweep.fit(recording.raster)
+    told, untold = fit(recording), fit(recording.raster)
     assert told.labels.tolist() == untold.labels.tolist()
     assert told.trace["log_joint"].tolist() == untold.trace["log_joint"].tolist()
 
 
 def test_encore_s_four_ensembles_and_background(shared_data):
     (path,) = (shared_data / "encore").glob("*.mat")
-    result = ensweep.fit(ensweep.load(path, variable="data", transpose=True, labels="cellsPerEnsemble"))
+    result = fit(ensweep.load(path, variable="data", transpose=True, labels="cellsPerEnsemble"))
     assert (result.n_ensembles, result.background.sum(), result.ari) == (4, 120, 1.0)

@@ -52,20 +52,25 @@ def rises_steeply(scores: np.ndarray) -> bool:
 def is_climbing(scores: np.ndarray) -> bool:
     """Whether any row of chains × steps has a higher mean in its later half, by Geweke's (1992) test.
 
-    The standard error comes from the later half's scatter about a line, so that a rise does not hide itself,
-    and allows for its autocorrelation.
+    The standard error comes from each half's scatter about a line, so that a rise does not hide itself.
     """
     if scores.shape[1] < LEAST_EXACT_STEPS:
         return False
     earlier, later = np.array_split(scores, 2, axis=1)
-    time = np.arange(later.shape[1]) - (later.shape[1] - 1) / 2
-    scatter = later - later.mean(axis=1, keepdims=True) - np.outer(later @ time / (time @ time), time)
-    # Over all chains: one short chain alone may happen to look steady.
-    variance = np.mean(scatter**2) + 1e-12
-    correlation = np.clip(np.mean(scatter[:, 1:] * scatter[:, :-1]) / variance, 0.0, 0.99)
-    error = np.sqrt(2 * variance * (1 + correlation) / (1 - correlation) / later.shape[1])
+    variances = _variance_of_mean(earlier) + _variance_of_mean(later)
+    # One short chain may look steady by chance, so none counts as steadier than the average.
+    errors = np.sqrt(np.maximum(variances, variances.mean()))
     rise = later.mean(axis=1) - earlier.mean(axis=1)
-    return bool(np.any(rise > LEAST_RISE + CLIMB_ERRORS * error)) or rises_steeply(scores)
+    return bool(np.any(rise > LEAST_RISE + CLIMB_ERRORS * errors)) or rises_steeply(scores)
+
+
+def _variance_of_mean(scores: np.ndarray) -> np.ndarray:
+    """Of each row, taken as a line plus an autoregressive process of order 1."""
+    time = np.arange(scores.shape[1]) - (scores.shape[1] - 1) / 2
+    scatter = scores - scores.mean(axis=1, keepdims=True) - np.outer(scores @ time / (time @ time), time)
+    variance = np.mean(scatter**2, axis=1) + 1e-12
+    correlation = np.clip(np.mean(scatter[:, 1:] * scatter[:, :-1], axis=1) / variance, 0.0, 0.99)
+    return variance * (1 + correlation) / (1 - correlation) / scores.shape[1]
 
 
 def disagreement_warning(agreement: float, chains: int, pooled: bool) -> str:

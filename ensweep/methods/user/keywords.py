@@ -57,7 +57,7 @@ class Keyword:
             (list, tuple | range | np.ndarray),
         ):
             if kind in self.kinds and isinstance(value, takes) and not isinstance(value, bool):
-                return kind(value)
+                return typing.cast(Any, kind)(value)
         wanted = dict.fromkeys([*map(shown, self.choices), *(_WORDS[kind] for kind in self.kinds)])
         raise EnsweepError(f"sampler.{key} is {value!r}; set it to {' or '.join(wanted)}.")
 
