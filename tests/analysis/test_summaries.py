@@ -13,7 +13,7 @@ from ensweep.methods.mcmc.held_out import bits_gained
 from ensweep.methods.partitions import adjusted_rand_index
 from ensweep.methods.split_merge.consensus import consensus
 from ensweep.methods.split_merge.convergence import is_climbing
-from ensweep.methods.split_merge.recurrence import stability, support
+from ensweep.methods.split_merge.reproducibility import stability, support
 from tests import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::ensweep.EnsweepWarning")

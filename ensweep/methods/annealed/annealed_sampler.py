@@ -10,7 +10,7 @@ from ensweep.methods.mcmc.kernels.activity import scatter_omega
 from ensweep.methods.mcmc.kernels.state import Model, State, with_room
 from ensweep.methods.mcmc.kernels.trace import NO_FILM, Film
 from ensweep.methods.mcmc.sampler import state_with_labels, uniform_labels
-from ensweep.methods.mcmc.stopping import stop_rule
+from ensweep.methods.mcmc.stop_rule import stop_rule
 
 
 class Annealed:

@@ -22,7 +22,7 @@ from ensweep.methods.mcmc.kernels.state import Model
 from ensweep.methods.mcmc.model_method import SingleChainMethod
 from ensweep.methods.mcmc.sampler import FilmingSampler
 from ensweep.methods.mcmc.snapshots import Snapshots
-from ensweep.methods.mcmc.stopping import has_stopped
+from ensweep.methods.mcmc.stop_rule import has_stopped
 from ensweep.support.nesting import Arrays
 
 

@@ -6,7 +6,7 @@ from ensweep.methods.mcmc.kernels.screening import new_screen
 from ensweep.methods.mcmc.kernels.state import Model, State
 from ensweep.methods.mcmc.kernels.trace import NO_FILM, Film
 from ensweep.methods.mcmc.sampler import state_with_labels, uniform_labels
-from ensweep.methods.mcmc.stopping import stop_rule
+from ensweep.methods.mcmc.stop_rule import stop_rule
 from ensweep.methods.sequential import SequentialMethod
 from ensweep.methods.sequential.kernels.sequential_step import run_sequential
 

@@ -29,7 +29,7 @@ from ensweep.methods.split_merge.convergence import (
 from ensweep.methods.split_merge.kernels.given_labels import draw_given_labels
 from ensweep.methods.split_merge.kernels.workspace import new_workspace
 from ensweep.methods.split_merge.phases import DONE, LEAST_EXACT_STEPS, Plan
-from ensweep.methods.split_merge.recurrence import stability, support
+from ensweep.methods.split_merge.reproducibility import stability, support
 
 # Enough to place the ends of a 95% interval, and cheap beside the chains.
 RATE_DRAWS = 300

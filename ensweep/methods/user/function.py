@@ -10,11 +10,11 @@ import numpy as np
 from ensweep.data.recording import Recording
 from ensweep.methods.contract import Method, Procedure
 from ensweep.methods.stepwise import Found, Stepwise
-from ensweep.methods.user.answers import members_of
 from ensweep.methods.user.failures import located_cause
 from ensweep.methods.user.keywords import Keyword, read_keywords
 from ensweep.methods.user.live_code import LiveCode
 from ensweep.methods.user.parcel import Parcel
+from ensweep.methods.user.returned import members_of
 from ensweep.support.errors import EnsweepError
 
 # Nobody knows how many steps a generator will take; its progress shows half way after this many.

@@ -12,7 +12,7 @@ from ensweep.methods.mcmc.priors import Prior
 from ensweep.support.errors import EnsweepError
 from ensweep.support.text import digest
 from ensweep.sweeping.grid.composition import Template
-from ensweep.sweeping.grid.identity import LATE_KEYS, file_fingerprints, hashed_values
+from ensweep.sweeping.grid.fingerprints import LATE_KEYS, file_fingerprints, hashed_values
 from ensweep.sweeping.grid.schema import DATA_OPTIONS
 from ensweep.sweeping.trial import ALTERATION_KEYS, GROUPS, Section, Trial, alteration_of
 
