@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import ensweep
-from ensweep.data.simulation.simulating import simulate
 from ensweep.support.files import read_archive
 from ensweep.sweeping.running.worker import Worker
 from ensweep.sweeping.store import Store
@@ -65,7 +64,7 @@ def test_generators_and_methods_mix_in_the_cases_of_a_file():
         ("herzog", "split_merge"),
         ("synthetic", "annealed"),
     ]
-    expected = simulate("lifelike", n_frames=300, seed=1)
+    expected = ensweep.simulate("lifelike", n_frames=300, seed=1)
     assert Store(Path("out")).recording(trials[1]).content_hash() == expected.content_hash()
     assert not {trial.id for trial in trials} & set(ids("seed=0,1"))
 

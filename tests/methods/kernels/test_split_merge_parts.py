@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.special import softmax
 from sklearn.metrics import adjusted_rand_score
 
-from ensweep.data.simulation.paper_model import simulate
+from ensweep import simulate
 from ensweep.methods.mcmc.kernels import mixture
 from ensweep.methods.mcmc.kernels.groups import recount
 from ensweep.methods.mcmc.kernels.judging import judge_groups
