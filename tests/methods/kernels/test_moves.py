@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 from scipy.special import gammaln
 
+from ensweep import simulate
 from ensweep.data.recording import pack_rows
-from ensweep.data.simulation.paper_model import simulate
 from ensweep.methods.annealed import AnnealedMethod
 from ensweep.methods.annealed.annealed_sampler import Annealed
 from ensweep.methods.annealed.kernels import annealed_step as annealed
