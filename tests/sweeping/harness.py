@@ -15,8 +15,8 @@ from pathlib import Path
 
 import psutil
 
+from ensweep import simulate
 from ensweep.analysis.run import Run
-from ensweep.data.simulation.paper_model import simulate
 from ensweep.methods.annealed import AnnealedMethod
 from ensweep.methods.mcmc.priors import PRIORS
 from ensweep.sweeping.grid.app import launch

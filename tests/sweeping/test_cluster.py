@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ensweep.data.simulation.paper_model import simulate
+from ensweep import simulate
 from ensweep.methods.mcmc.kernels.cache import cache_root
 from tests.sweeping.harness import (
     ENSWEEP,

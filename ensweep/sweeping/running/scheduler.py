@@ -115,7 +115,7 @@ class Scheduler:
         elif key in self._compilations:
             self._compilations[key].waiting.append(member)
         else:
-            if key not in self._pool.compiled:
+            if trial.settings().compiles and key not in self._pool.compiled:
                 text = (
                     f"Compiling {sampler} on {member.host}: up to a minute, and only on its first use there."
                 )
