@@ -36,18 +36,18 @@ def test_mlflow_s_variables_decide_where_runs_go_even_to_a_folder(tmp_path, monk
     with monkeypatch.context() as shell:
         shell.delenv("MLFLOW_ALLOW_FILE_STORE")
         shell.setenv("MLFLOW_TRACKING_URI", "file:./my runs")
-        shell.setenv("MLFLOW_EXPERIMENT_NAME", "lab's")
+        shell.setenv("MLFLOW_EXPERIMENT_NAME", "lab")
         assert main([*SMALL, "out=out", "name=s"]) == 0
     said = capsys.readouterr().out
-    assert f'Logging to {uri}, in the experiment "lab\'s" (set by MLFLOW_TRACKING_URI and MLFLOW_EXP' in said
+    assert f"Logging to {uri}, in the experiment 'lab' (set by MLFLOW_TRACKING_URI and MLFLOW_EXP" in said
     assert f"MLflow   {uri}" in said
     assert not (tmp_path / "out" / "mlflow.db").exists()
     client = client_for(uri)
     (parent,), children = runs_in(client)
-    assert (len(children), client.get_experiment(parent.info.experiment_id).name) == (1, "lab's")
+    assert (len(children), client.get_experiment(parent.info.experiment_id).name) == (1, "lab")
     # A later sync, from a shell without them.
     remembered = _options(Plan.load(tmp_path / "out" / "s"), {})
-    assert (remembered.uri, remembered.experiment) == (uri, "lab's")
+    assert (remembered.uri, remembered.experiment) == (uri, "lab")
 
 
 def test_our_keys_come_before_mlflow_s_variables(folder, monkeypatch):
@@ -76,6 +76,11 @@ def test_a_folder_is_found_from_the_user_s_own(given, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert tracking_uri(given.format(tmp_path), tmp_path / "out") == (tmp_path / "mlruns").as_uri()
     assert tracking_uri("databricks", tmp_path) == "databricks"
+
+
+def test_a_name_that_a_folder_cannot_take_gets_a_remedy(folder):
+    with pytest.raises(EnsweepError, match="takes no ' in an experiment's name"):
+        log(folder, "mlruns", experiment="lab's")
 
 
 def test_a_half_written_run_in_a_folder_gets_no_point_twice(folder):

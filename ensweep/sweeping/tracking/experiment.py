@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from mlflow import MlflowClient
-from mlflow.entities import Experiment, ViewType
+from mlflow.entities import Experiment
 from mlflow.exceptions import MlflowException
 
 from ensweep.support.errors import EnsweepError
@@ -11,14 +11,13 @@ from ensweep.support.text import folder_name, printable
 from ensweep.sweeping.tracking.client import client_for
 from ensweep.sweeping.tracking.target import artifact_root, has_moved, is_database, is_embedded, is_file_store
 
-# The longest page that MLflow gives.
-MOST_EXPERIMENTS = 50_000
-
 
 def experiment_for(uri: str, out: Path, sweep_name: str, chosen: str | None) -> Experiment:
     """The one that the user has chosen, which may hold any other runs, or else the sweep's own."""
     client, name = client_for(uri), chosen or f"ensweep: {printable(sweep_name)}"
-    if (found := _named(uri, name)) is not None:
+    if is_file_store(uri) and "'" in name:
+        raise EnsweepError("MLflow's file store takes no ' in an experiment's name; set tracking.experiment")
+    if (found := client.get_experiment_by_name(name)) is not None:
         if found.lifecycle_stage != "active":
             if chosen:
                 raise EnsweepError(
@@ -35,16 +34,7 @@ def experiment_for(uri: str, out: Path, sweep_name: str, chosen: str | None) -> 
             return found
     # Behind a server it is the server that knows where artifacts go.
     location = (artifact_root(out) / folder_name(chosen or sweep_name)).as_uri() if is_database(uri) else None
-    return _create(uri, name, location)
-
-
-def _named(uri: str, name: str) -> Experiment | None:
-    client = client_for(uri)
-    if not is_file_store(uri):
-        return client.get_experiment_by_name(name)
-    # The file store would put the name into a query, quotation marks and all.
-    experiments = client.search_experiments(ViewType.ALL, MOST_EXPERIMENTS)
-    return next((each for each in experiments if each.name == name), None)
+    return _create(client, name, location)
 
 
 def _free_name_of_deleted(client: MlflowClient, deleted: Experiment) -> None:
@@ -56,14 +46,13 @@ def _free_name_of_deleted(client: MlflowClient, deleted: Experiment) -> None:
         client.delete_experiment(deleted.experiment_id)
 
 
-def _create(uri: str, name: str, location: str | None) -> Experiment:
-    client = client_for(uri)
+def _create(client: MlflowClient, name: str, location: str | None) -> Experiment:
     # Without its kind, the UI opens an experiment on a page about language models.
     tags = {"mlflow.experimentKind": "custom_model_development"}
     try:
         return client.get_experiment(client.create_experiment(name, location, tags))
     except MlflowException:
         # Another sweep was quicker.
-        if experiment := _named(uri, name):
+        if experiment := client.get_experiment_by_name(name):
             return experiment
         raise
