@@ -15,12 +15,12 @@ from ensweep.support.files import writing
 from ensweep.support.text import cause_of, counted
 from ensweep.sweeping.journal import Journal
 from ensweep.sweeping.plan import Job
+from ensweep.sweeping.printout import Summary, recording_lines, trial_list
 from ensweep.sweeping.running.cluster import refuse_vanishing
 from ensweep.sweeping.running.fleet import Fleet
 from ensweep.sweeping.running.scheduler import Scheduler
 from ensweep.sweeping.search.standing import goal_line
 from ensweep.sweeping.stored import RESULTS_FILE, StoredSweep
-from ensweep.sweeping.summary import Summary, recording_lines, trial_list
 from ensweep.sweeping.tracking.target import tracking_uri
 from ensweep.sweeping.tracking.tracker import Tracker
 from ensweep.sweeping.trial import Trial

@@ -12,7 +12,7 @@ from ensweep.support.text import digest, without_password
 from ensweep.sweeping.grid.arguments import Grid
 from ensweep.sweeping.grid.branches import branches_of, intervals_in
 from ensweep.sweeping.grid.design import MOST_TRIALS, Design
-from ensweep.sweeping.grid.trials import TrialBuilder
+from ensweep.sweeping.grid.trial_builder import TrialBuilder
 from ensweep.sweeping.options import SearchOptions
 from ensweep.sweeping.plan import Job, Plan
 from ensweep.sweeping.search.metrics import choose_metric
