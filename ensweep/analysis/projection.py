@@ -6,6 +6,8 @@ from ensweep.data.covariates.covariate import stretches
 from ensweep.data.recording import Recording
 from ensweep.methods.from_members import z_scores
 
+# One neuron's large transient would otherwise be an event of its whole ensemble.
+HIGHEST_Z = np.float32(3)
 # Members that are shifted apart in time pass the threshold in this share of the frames.
 CHANCE_FRAMES = 0.001
 # Shifted copies are added until about 50 frames lie above it.
@@ -18,15 +20,15 @@ def mean_z_scores(
     """Ensembles × frames, NaN where no member was observed; and the level that marks each one's events."""
     n_frames = recording.n_frames
     weights = np.zeros((len(members), recording.n_neurons), np.float32)
-    for row, rows in zip(weights, members, strict=True):
-        row[rows] = 1 / max(len(rows), 1)
+    for row, own in zip(weights, members, strict=True):
+        row[own] = 1 / max(len(own), 1)
     n_copies = int(np.clip(SHIFTED_FRAMES // n_frames, 1, MOST_COPIES))
     shifts = rng.integers(n_frames, size=(n_copies, recording.n_neurons))
     activity, seen = np.zeros((2, len(members), n_frames), np.float32)
     shifted = np.zeros((n_copies, len(members), n_frames), np.float32)
     for rows, block in recording.value_blocks():
         used = np.flatnonzero(weights[:, rows].any(axis=0))
-        share, z = weights[:, rows][:, used], z_scores(block[used])
+        share, z = weights[:, rows][:, used], np.minimum(z_scores(block[used]), HIGHEST_Z)
         activity += share @ z
         seen += share @ ~np.isnan(block[used])
         windows = np.lib.stride_tricks.sliding_window_view(np.hstack([z, z]), n_frames, axis=1)

@@ -50,6 +50,7 @@ class _Pairs:
         self.spectra = _banded_spectra(z) / self.norms[:, None] ** 2
         self.with_controls = z @ z[controls].T / np.outer(self.norms, self.norms[controls])
         self.with_controls[controls, np.arange(len(controls))] = np.nan
+        self.among_controls = np.nan_to_num(self.with_controls[controls])
         self.coupling = self.coupling_to(np.ones(len(controls), bool))
 
     def coupling_to(self, outside: np.ndarray) -> np.ndarray:
@@ -61,16 +62,12 @@ class _Pairs:
         noise = np.linalg.norm(self.spectra[self.controls].mean(axis=0)) / np.sqrt(ranked.shape[1])
         return typical / np.sqrt(max(typical[self.controls[outside]].mean(), 0) + noise)
 
-    def tables(self, rows: np.ndarray, coupling: np.ndarray) -> np.ndarray:
-        """Correlation, its excess over the gain's, and its variance: 3 × rows × rows, without diagonal."""
-        if rows is self.controls:
-            correlation = self.with_controls[rows]
-        else:
-            correlation = self.z[rows] @ self.z[rows].T / np.outer(self.norms[rows], self.norms[rows])
-        excess = correlation - np.outer(coupling[rows], coupling[rows])
-        tables = np.array([correlation, excess, self.spectra[rows] @ self.spectra[rows].T], np.float32)
-        tables[:, np.arange(len(rows)), np.arange(len(rows))] = 0
-        return tables
+    def correlation_sums(self, rows: np.ndarray, groups: np.ndarray) -> np.ndarray:
+        """Over the ordered pairs of these rows, and then of each group of positions in `controls`."""
+        total = (self.z[rows] / self.norms[rows, None]).sum(axis=0, dtype=np.float64)
+        own = total @ total - np.count_nonzero(self.z[rows].any(axis=1))
+        sums = [self.among_controls[group[:, None], group].sum() for group in groups]
+        return np.array([own, *sums])
 
 
 def recurrence(recording: Recording, members: list[np.ndarray], rng: np.random.Generator) -> Recurrence:
@@ -123,34 +120,42 @@ def _above_zero(scores: np.ndarray) -> np.ndarray:
 def _group_means(
     pairs: _Pairs, rows: np.ndarray, outside: np.ndarray, rates: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """The means of `_Pairs.tables` over pairs, and the mean and spread of the ranks by rate and coupling.
+    """Statistics × groups: the ensemble first, and then the random groups.
 
-    The first column is the ensemble's, and the others are the random groups'.
+    They are the means over pairs of the correlation, of its excess over the gain's and of its variance; and
+    the mean and spread of the neurons' ranks by rate and by coupling.
     """
     # Trimming does not remove an ensemble that is a large part of the population.
     coupling = pairs.coupling if outside.mean() > 1 - TRIMMED else pairs.coupling_to(outside)
     by_rate, by_coupling = (np.argsort(np.argsort(each, kind="stable")) for each in (rates, coupling))
     likeness = by_rate + by_coupling
     groups = _like_groups(likeness[rows], likeness[pairs.controls], rng)
-    chance = [((groups @ table) * groups).sum(axis=1) for table in pairs.tables(pairs.controls, coupling)]
-    observed = pairs.tables(rows, coupling).sum(axis=(1, 2))
-    everyone = np.vstack([rows, pairs.controls[np.nonzero(groups)[1]].reshape(N_GROUPS, len(rows))])
+    everyone = np.vstack([rows, pairs.controls[groups]])
+    correlation = pairs.correlation_sums(rows, groups)
+    excess = correlation - _product_sums(coupling[everyone, None])
+    sums = np.array([correlation, excess, _product_sums(pairs.spectra[everyone])])
     ranks = [
         moment(each[everyone], axis=1) for each in (by_rate, by_coupling) for moment in (np.mean, np.std)
     ]
-    return np.vstack([np.column_stack([observed, chance]) / (len(rows) * (len(rows) - 1)), *ranks])
+    return np.vstack([sums / (len(rows) * (len(rows) - 1)), *ranks])
+
+
+def _product_sums(vectors: np.ndarray) -> np.ndarray:
+    """For groups × neurons × components: the sum of the dot products of two different neurons."""
+    totals = vectors.sum(axis=1)
+    return np.einsum("gc,gc->g", totals, totals) - np.einsum("gnc,gnc->g", vectors, vectors)
 
 
 def _like_groups(members: np.ndarray, controls: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Groups × controls, 1 where chosen: each group has as many neurons from each band as the ensemble."""
+    """Groups × positions in `controls`: each has as many neurons from each band as the ensemble."""
     n_bands = int(np.clip(len(controls) // (ENSEMBLES_A_BAND * len(members)), 1, MOST_BANDS))
     bands = np.array_split(np.argsort(controls, kind="stable"), n_bands)
     band_of = np.searchsorted([controls[band[0]] for band in bands[1:]], members, side="right")
-    groups = np.zeros((N_GROUPS, len(controls)), np.float32)
-    for index, band in enumerate(bands):
-        chosen = np.arange(len(band)) < np.count_nonzero(band_of == index)
-        groups[:, band] = rng.permuted(np.tile(chosen, (N_GROUPS, 1)), axis=1)
-    return groups
+    chosen = []
+    for index, count in zip(*np.unique(band_of, return_counts=True), strict=True):
+        lots = rng.random((N_GROUPS, len(bands[index])), np.float32)
+        chosen.append(bands[index][np.argpartition(lots, count - 1, axis=1)[:, :count]])
+    return np.hstack(chosen)
 
 
 def _sample(rows: np.ndarray, most: int, rng: np.random.Generator) -> np.ndarray:

@@ -69,8 +69,11 @@ def relation(
         raise EnsweepError("it is known in no frame that was observed; check its times.")
     seen, groupings = activity[:, used], [groups[used] for groups in groupings]
     line = None if line is None else line[used]
-    # Frames far from any event are a group of their own, the first.
-    level_of = groupings[0] - (covariate.kind == "events")
+    explained = np.array([variance_explained(seen, groups) for groups in groupings])
+    level_of = groupings[0]
+    if covariate.kind == "events":
+        # Tuning is taken in the span that the responses fill. Frames outside it are the first group.
+        level_of = groupings[explained[:-1].sum(axis=1).argmax()] - 1
     tuning = np.column_stack([_mean(seen[:, level_of == level]) for level in range(len(levels))])
     preferred = np.nan_to_num(tuning, nan=-np.inf).argmax(axis=1)
     regressors = [level_of == level if line is None else line for level in preferred]
@@ -83,7 +86,7 @@ def relation(
         level_frames=np.bincount(level_of[level_of >= 0], minlength=len(levels)),
         tuning=tuning,
         preferred=preferred,
-        effect_size=np.max([variance_explained(seen, groups) for groups in groupings], axis=0),
+        effect_size=explained.max(axis=0),
         correlation=np.array(list(map(_correlation, seen, regressors))),
         p_value=shift_p_values(seen, groupings, line, np.random.default_rng(seed)),
         lags=np.round(lags * period, 9) if period else lags,
@@ -164,4 +167,4 @@ def _mean(values: np.ndarray) -> np.ndarray:
 def _correlation(activity: np.ndarray, regressor: np.ndarray) -> float:
     known = ~np.isnan(activity)
     pair = np.array([activity[known], regressor[known]], np.float64)
-    return float(np.corrcoef(pair)[0, 1]) if known.any() and np.ptp(pair, axis=1).all() else np.nan
+    return float(np.corrcoef(pair).flat[1]) if known.any() and np.ptp(pair, axis=1).all() else np.nan

@@ -5,6 +5,9 @@ import numpy as np
 from ensweep.analysis.significance import family_p_values
 
 N_SHIFTS = 2000
+# Shifts are exact only for a recording whose end joins its start. Without this factor on the p-values, up to
+# 8% of unrelated variables of one kind came out below 0.05.
+CAUTION = 1.5
 # A variable repeats when its autocorrelation falls to 0 and comes back to this, at least three times over.
 REPEATING, FEWEST_CYCLES = 0.5, 3
 # Few and long pieces leave an ensemble's own rhythm intact, and 12 realign by chance next to never.
@@ -50,15 +53,16 @@ def shift_p_values(
         squares = [sum(explained(groups == each) for each in np.unique(groups)) for groups in groupings]
         if line is not None and np.ptp(line):
             squares.append(explained((line - line.mean()) / line.std()))
-        return np.sqrt(squares)
+        return np.sqrt(np.array(squares))
 
     if n_pieces == 1:
-        return family_p_values(scores(frames, np.unique(np.arange(N_SHIFTS) * n_frames // N_SHIFTS)))
-    draws = [scores(frames, frames[:1])]
-    for _ in range(N_TURNS):
-        turned = [np.roll(piece, rng.integers(len(piece))) for piece in np.array_split(frames, n_pieces)]
-        draws.append(scores(np.concatenate(turned), rng.integers(n_frames, size=N_SHIFTS // N_TURNS)))
-    return family_p_values(np.concatenate(draws, axis=2))
+        draws = [scores(frames, np.unique(np.arange(N_SHIFTS) * n_frames // N_SHIFTS))]
+    else:
+        draws = [scores(frames, frames[:1])]
+        for _ in range(N_TURNS):
+            turned = [np.roll(piece, rng.integers(len(piece))) for piece in np.array_split(frames, n_pieces)]
+            draws.append(scores(np.concatenate(turned), rng.integers(n_frames, size=N_SHIFTS // N_TURNS)))
+    return np.minimum(CAUTION * family_p_values(np.concatenate(draws, axis=2)), 1)
 
 
 def _without_trend(activity: np.ndarray) -> np.ndarray:
@@ -80,7 +84,7 @@ def _cycle(groupings: list[np.ndarray], line: np.ndarray | None) -> int:
     else:
         # Stimuli in random order still come at a regular pace, which shows in the changes.
         changes = np.diff(groups, prepend=groups[0]) != 0
-        blur = np.ones(max(1, len(groups) // (4 * (1 + np.count_nonzero(changes)))))
+        blur = np.ones(max(1, len(groups) // (4 * (1 + int(changes.sum())))))
         signals = [np.convolve(changes, blur, "same"), *(groups == each for each in np.unique(groups))]
     return max(map(_period, signals)) or len(groups)
 

@@ -2,7 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from numbers import Real
 from typing import Any
 
@@ -16,6 +17,7 @@ from ensweep.analysis.recurrence import recurrence
 from ensweep.analysis.relation import Window, observed_activity, relation
 from ensweep.api.answers import Comparison, Projection, Relations
 from ensweep.api.result import Result, load_result
+from ensweep.api.summary import THRESHOLD_DOUBT
 from ensweep.data.covariates.covariate import Covariate, frame_period
 from ensweep.data.packing import count_spikes
 from ensweep.data.recording import Recording
@@ -108,6 +110,14 @@ def relate(
         except EnsweepError as error:
             raise EnsweepError(f"Cannot relate {name}: {error}") from None
     return Relations.of(by_variable)
+
+
+@contextmanager
+def reading_values() -> Iterator[None]:
+    """A threshold decides nothing for what reads counts and traces as they are."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", f".*{THRESHOLD_DOUBT}", EnsweepWarning)
+        yield
 
 
 def project(result: Result, other: Recording, seed: int) -> Projection:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ensweep.analysis.relation import Relation
-from ensweep.api.summary import ensemble_rows, outcome, remarks
+from ensweep.analysis.shift_test import CAUTION
+from ensweep.api.summary import THRESHOLD_DOUBT, ensemble_rows, outcome, remarks
 from ensweep.methods.registry import shipped_methods
 from ensweep.report import fit_page
 from ensweep.report.recording_figures import sorted_raster
@@ -25,7 +26,7 @@ _RELATING = (
     "Each ensemble's activity was related to {names} by the share of its variance that each explains. "
     "P-values come from circular shifts of the variable, piecewise where it is periodic, against the "
     "linearly detrended activity, and are corrected over the ensembles by the step-down maximum statistic "
-    "(Westfall and Young 1993)."
+    "(Westfall and Young 1993) and multiplied by {caution} for the recording's ends."
 )
 _WESTFALL = "Westfall PH, Young SS (1993). Resampling-Based Multiple Testing. Wiley."
 
@@ -45,13 +46,17 @@ def write_report(
         "silent": np.count_nonzero(result.labels < 0),
     }
     paragraph, references = methods_paragraph(result, list(relations))
+    reading, doubts = recording.description.split("; "), list(recording.doubts)
+    if (kind := _kind_read(result)) != "binary":
+        reading.append(f"{result.sampler} was given the {_VALUES[kind]}; the raster below only shows them")
+        doubts = [doubt for doubt in doubts if THRESHOLD_DOUBT not in doubt]
     page = fill(
         "fit.html",
         outcome=outcome(result).capitalize(),
         sampler=result.sampler,
         facts={label: f"{count:,}" for label, count in facts.items() if count},
-        warnings=[*result.warnings, *recording.doubts],
-        reading=recording.description.split("; "),
+        warnings=[*result.warnings, *(doubt[:1].upper() + doubt[1:] for doubt in doubts)],
+        reading=reading,
         remarks=remarks(result),
         heading=heading,
         rows=rows,
@@ -66,11 +71,16 @@ def write_report(
     write_whole(path, page)
 
 
+def _kind_read(result: "Result") -> str:
+    method = shipped_methods().get(result.sampler)
+    return result.recording.value_kind if method is None or method.reads_values else "binary"
+
+
 def methods_paragraph(result: "Result", variables: list[str]) -> tuple[str, list[str]]:
     """A user's own method is only named: reading a result never imports it."""
     recording, method = result.recording, shipped_methods().get(result.sampler)
     software, *libraries = (f"{name} {version}" for name, version in result.versions.items())
-    kind = _VALUES[recording.value_kind if method is None or method.reads_values else "binary"]
+    kind = _VALUES[_kind_read(result)]
     width = f" of {recording.frame_width:.4g} s" if recording.frame_width else ""
     averaged = f", averaged over {counted(recording.n_averaged, 'trial')}" if recording.n_averaged else ""
     settings = ", ".join(
@@ -85,7 +95,7 @@ def methods_paragraph(result: "Result", variables: list[str]) -> tuple[str, list
         *([method.description] if method else []),
         *result.notes,
         f"The settings were {settings}.",
-        *[_RELATING.format(names=", ".join(variables))] * bool(variables),
+        *[_RELATING.format(names=", ".join(variables), caution=CAUTION)] * bool(variables),
     ]
     references = [method.citation] if method and method.citation else []
     return " ".join(sentences), references + [_WESTFALL] * bool(variables)

@@ -190,7 +190,7 @@ class Result(Inference):
               (in `rate_unit`), their `threshold`, `coactivity` (the members' mean correlation),
               `chance_coactivity` (what a gain and random groups give) and `p_value`, corrected over
               the ensembles.
-            - `activity`: ensembles × frames, the members' mean z-score.
+            - `activity`: ensembles × frames, the mean of the members' z-scores, each capped at 3.
             - `events`: a row an event, where that passes the level which members shifted apart in time pass
               in 1 of 1000 frames. A gain makes events too: only `p_value` allows for it.
             - `plot(path=None)`, `save(folder)` and `summary()`.
@@ -206,9 +206,9 @@ class Result(Inference):
         from ensweep.api import questions
         from ensweep.data.loading import load
 
-        return questions.project(
-            self, load(other.recording if isinstance(other, Result) else other, **keys), seed
-        )
+        with questions.reading_values():
+            recording = load(other.recording if isinstance(other, Result) else other, **keys)
+        return questions.project(self, recording, seed)
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """The raster before and after sorting. With a path that ends in .png or .pdf, it is saved there."""
@@ -283,8 +283,9 @@ class Result(Inference):
         from ensweep.api.nwb_export import write_nwb
 
         target, relations = Path(path).expanduser(), self._checked(relations)
-        tables, clock = {} if relations is None else relations.tables(), source and Path(source).expanduser()
-        write_nwb(target, self.recording, self, self._provenance(), tables, clock or None)
+        tables = {} if relations is None else relations.tables()
+        clock = None if source is None else Path(source).expanduser()
+        write_nwb(target, self.recording, self, self._provenance(), tables, clock)
         return target
 
     def export_bine(self, folder: PathLike) -> Path:

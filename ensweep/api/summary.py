@@ -7,6 +7,7 @@ from ensweep.support.text import aligned, counted, p_text
 
 MOST_ROWS = 12
 CANNOT_TELL = "Cannot tell"
+THRESHOLD_DOUBT = "binarised by default"
 _RATE_HEADINGS = {"p": "on (p)", "lambda1": "firing when on (λ1)", "lambda0": "when off (λ0)"}
 
 
@@ -20,7 +21,7 @@ def outcome(fitted: Inference) -> str:
 
 def headline(fitted: Inference) -> str:
     counts = np.bincount(fitted.member_table["row"])
-    members, shared = np.count_nonzero(counts), np.count_nonzero(counts > 1)
+    members, shared = int((counts > 0).sum()), int((counts > 1).sum())
     background, silent = int(fitted.background.sum()), int((fitted.labels < 0).sum())
     parts = [outcome(fitted) + f" of {counted(members, 'neuron')}" * bool(members)]
     parts[0] += f" ({shared:,} shared)" * bool(shared)

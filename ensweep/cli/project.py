@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from ensweep.api.questions import reading_values
 from ensweep.api.result import load_result
 from ensweep.cli import outputs
 from ensweep.cli.keys import file_options, split_keys
@@ -27,7 +28,8 @@ def main(argv: list[str]) -> int:
     keys = split_keys(arguments.keys)
     out, seed = keys.pop("out", ""), parse_value(keys.pop("seed", "0"))
     options = file_options(arguments.path, keys)
-    result, other = load_result(arguments.fit), Loader().recording(options)
+    with reading_values():
+        result, other = load_result(arguments.fit), Loader().recording(options)
     say(other.description)
     projection = result.project(other, seed=seed)
     say(*projection.summary().splitlines())

@@ -63,8 +63,8 @@ def _draw_tuning(axes: Axes, each: Relation, named: np.ndarray, name: str) -> No
     if each.kind != "number":
         ticks = x[:: math.ceil(len(x) / MOST_TICKS)]
         labels = [fit_text(level_text(level), 16) for level in each.levels[ticks]]
-        slant = {"rotation": 35, "ha": "right"} if len(labels) * max(map(len, labels)) > 50 else {}
-        axes.set_xticks(ticks, labels, **slant)
+        is_tight = len(labels) * max(map(len, labels)) > 50
+        axes.set_xticks(ticks, labels, rotation=35 * is_tight, ha="right" if is_tight else "center")
     axes.set_xlabel(name)
 
 

@@ -48,14 +48,17 @@ def cards(recording: Recording, fitted: Inference, relations: Mapping[str, Relat
             strict=True,
         )
         ranked = sorted(relations.items(), key=lambda pair: (pair[1].p_value[k], -pair[1].effect_size[k]))
+        followed = [(name, each) for name, each in ranked if each.p_value[k] <= LEVEL]
         made.append(
             {
                 "colour": colour_of(k),
                 "members": list(members),
                 "activity": _course(recording, fitted.activity[k]),
                 "map": None if points is None else dots(points[rows]),
-                "tunings": [_tuning(name, each, k) for name, each in ranked[:MOST_CARD_VARIABLES]],
-                "follows": [_preference(name, each, k) for name, each in ranked if each.p_value[k] <= LEVEL],
+                "tunings": [
+                    _tuning(name, each, k) for name, each in (followed or ranked[:1])[:MOST_CARD_VARIABLES]
+                ],
+                "follows": [_preference(name, each, k) for name, each in followed],
             }
         )
     return made

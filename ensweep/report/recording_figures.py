@@ -52,7 +52,7 @@ def sorted_raster(recording: Recording, inference: Inference) -> Figure:
     )
     after.set(title=title + "; ticks mark shared neurons" * bool(len(shared)), yticks=[])
     if len(shared):
-        marks = [[(-0.022, row), (-0.006, row)] for row in shared]
+        marks = [[(-0.022, row), (-0.006, row)] for row in shared.tolist()]
         at, thickness = after.get_yaxis_transform(), float(np.clip(200 / len(order), 0.2, 1.5))
         ticks = LineCollection(marks, transform=at, colors=INK, linewidths=thickness, clip_on=False)
         after.add_collection(ticks, autolim=False)
@@ -75,7 +75,11 @@ def activity_figure(recording: Recording, inference: Inference) -> Figure:
     sizes = placed(figure, 9.85, 0.5, 1.0, height - 0.8)
     colours = group_colours(ensembles, np.zeros(len(ensembles), bool))
     sizes.hlines(
-        ensembles, 0, inference.groups["size"][ensembles], colours, lw=57 * (height - 0.8) / len(ensembles)
+        ensembles,
+        0,
+        inference.groups["size"][ensembles],
+        colours.tolist(),
+        lw=57 * (height - 0.8) / len(ensembles),
     )
     sizes.set(title="Size", xlabel="Neurons", ylim=activity.get_ylim(), xlim=(0, None), yticks=[])
     sizes.xaxis.set_major_locator(MaxNLocator(2, integer=True))
@@ -87,7 +91,7 @@ def draw_courses(axes: Axes, recording: Recording, courses: np.ndarray, most: fl
     start, stop, label = time_axis(recording)
     shades = colormaps["Blues"].with_extremes(bad="#dddddd")
     extent = (start, stop, len(courses) - 0.5, -0.5)
-    pooled = shades(pool(courses, 2 * _MAX_COLUMNS, axis=1) / most, bytes=True)
+    pooled = shades(pool(courses, int(axes.bbox.width), axis=1) / most, bytes=True)
     axes.imshow(pooled, aspect="auto", extent=extent, interpolation="none")
     axes.set(xlabel=label, ylabel="Ensemble", yticks=named_rows(len(courses)))
     # Matplotlib's own colour bar takes longer to make than the rest of the figure.

@@ -13,8 +13,8 @@ import ensweep
 from ensweep.support.files import pack_archive, read_archive
 
 
-@pytest.fixture(scope="module")
-def result():
+@pytest.fixture(scope="module", params=["robust", "split_merge"])
+def result(request):
     raster = ensweep.simulate(60, 300, 3, seed=1).raster
     raster[5] = 0
     noise = np.random.default_rng(0).random((10, 300)) < 0.3
@@ -22,20 +22,20 @@ def result():
     recording = ensweep.load(
         pd.DataFrame(np.vstack([raster, noise]), index=names), frame_rate=10, transpose=False
     )
-    return ensweep.fit(recording)
+    return ensweep.fit(recording, request.param)
 
 
 def test_fitting_loads_no_sweep_machinery():
     script = """
 import sys, ensweep
 assert "numpy" not in sys.modules
-print(ensweep.fit(ensweep.simulate(40, 100, 2), progress=False))
+print(ensweep.fit(ensweep.simulate(40, 400, 2), progress=False))
 print({"ray", "mlflow", "hydra", "omegaconf", "matplotlib", "pandas", "arviz"} & set(sys.modules))
 import ensweep.sweeping.store
 print(ensweep.sweep.__name__)
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
-    assert done.stdout == "<Result of split_merge: 2 ensembles of 40 neurons, ARI 1.000>\nset()\nsweep\n"
+    assert done.stdout == "<Result of robust: 2 ensembles of 40 neurons, ARI 1.000>\nset()\nsweep\n"
     assert done.stderr == ""
 
 
@@ -101,7 +101,7 @@ def test_ctrl_c_returns_what_there_is(sampler):
 
 
 def test_words_and_tables(result):
-    assert repr(result) == "<Result of split_merge: 3 ensembles of 59 neurons, 10 background, 1 silent>"
+    assert repr(result) == f"<Result of {result.sampler}: 3 ensembles of 59 neurons, 10 background, 1 silent>"
     assert "Number of ensembles in the posterior: 3 (100%)" in result.summary()
     assert result.memberships["kind"].value_counts().to_dict() == {
         "member": 59,
@@ -109,8 +109,10 @@ def test_words_and_tables(result):
         "silent": 1,
     }
     assert result.ensembles.query("not background")["lambda1"].between(0.5, 0.7).tolist() == [True] * 3
-    assert result.diagnostics().loc["log_density", "r_hat"] < 1.2
-    assert result.to_arviz().posterior.sizes["chain"] == 4
+    chains = result.config.get("sampler.chains") or result.config["sampler.fits"]
+    assert result.to_arviz().posterior.sizes["chain"] == chains
+    r_hat = result.diagnostics().loc["log_density", "r_hat"]
+    assert r_hat < 1.2 if result.sampler == "split_merge" else np.isfinite(r_hat)
 
 
 def test_a_saved_result_opens_whole(result, tmp_path):

@@ -25,7 +25,7 @@ def test_only_the_ensembles_that_recur_come_back(day):
     for k, rows in enumerate(result.members[:3]):
         z = day.raster[rows] - day.raster[rows].mean(axis=1, keepdims=True)
         assert projection.activity[k] == pytest.approx(
-            (z / z.std(axis=1, keepdims=True)).mean(axis=0), abs=1e-4
+            (z / z.std(axis=1, keepdims=True)).clip(max=3).mean(axis=0), abs=1e-4
         )
         assert projection.table["coactivity"][k] == pytest.approx(
             np.corrcoef(z)[np.triu_indices(15, 1)].mean(), abs=1e-4

@@ -119,6 +119,7 @@ def sided():
     [
         {"side": SIDES.repeat(40).tolist()},
         {"side": (STARTS, STARTS + 4, SIDES)},
+        {"side": (STARTS, STARTS * np.nan, SIDES)},
         {"side": (np.arange(3600) / 30, SIDES.repeat(120))},
         pd.Series(SIDES.repeat(80), np.arange(2400) / 20, name="side"),
         pd.DataFrame({"start_time": STARTS, "stop_time": STARTS + 3, "side": pd.Categorical(SIDES)}),
@@ -178,6 +179,7 @@ def test_nwb_gives_trial_columns_events_and_series(sided, tmp_path):
         ({"g": np.ones(1200)}, {}, "never changes"),
         ({"g": np.full(1200, np.nan)}, {}, "never changes"),
         ({"g": [5000.0, 6000.0]}, {}, "miss the recording"),
+        ({"g": FRAMES[::40]}, {}, "most miss the recording"),
         ({"g": (STARTS, SIDES[1:])}, {}, "29 values for 30 times"),
         ({"g": np.ones((40, 1200))}, {}, "40 × 1200"),
         ({"g": 3}, {}, "give a vector"),
@@ -196,3 +198,9 @@ def test_mistakes_are_named(sided, given, keys, complaint):
 def test_event_times_need_a_clock():
     with pytest.raises(ensweep.EnsweepError, match="frame_rate"):
         result_on(noise(0)).relate({"cue": [1.5, 20.25]})
+
+
+def test_each_grating_has_its_ensemble(shared_data):
+    result = ensweep.fit(ensweep.load(shared_data / "gratings/visual_cortex_data.mat", transpose=True))
+    table = result.relate(f"{shared_data}/gratings/visual_cortex_udf.mat:udf")
+    assert sorted(table.query("p_value < 0.01 and effect_size > 0.4")["preferred"]) == [1, 2, 3, 4]

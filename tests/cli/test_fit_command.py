@@ -84,4 +84,18 @@ def test_ctrl_c_writes_what_there_is(recording, tmp_path):
         process.send_signal(signal.SIGINT)
         assert "Interrupted after step" in process.stderr.read()
     assert process.returncode == 130
+    written = {path.name for path in (tmp_path / "ensweep-out" / "a").iterdir()}
+    assert {"report.html", "raster.pdf", "activity.pdf"} <= written
     assert ensweep.load_result(tmp_path / "ensweep-out" / "a").ensembles["size"].tolist() == [10, 10, 10]
+
+
+def test_a_picture_that_cannot_be_written_is_told_after_the_summary(tmp_path):
+    (tmp_path / "ensweep-out" / "a" / "activity.png").mkdir(parents=True)
+    (tmp_path / "mine.py").write_text("def find(recording, *, seed):\n    return [range(5)]\n")
+    keys = ["bin_width=0.02", "sampler=mine.py:find", "name=a"]
+    done = subprocess.run(
+        [sys.executable, "-m", "ensweep", "fit", "spikes.csv", *keys], capture_output=True, text=True
+    )
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert "Cannot write" in done.stderr
+    assert done.stdout.count("1 ensemble of 5 neurons") == 1

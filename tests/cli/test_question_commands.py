@@ -26,7 +26,7 @@ def test_fit_relates_a_variable_of_its_own_file_for_any_method(capsys):
     assert "light (events): followed by" in capsys.readouterr().out
     assert pd.read_csv("ensweep-out/x/overlaps.csv")["row"].tolist() == list(range(12))
     text = Page("ensweep-out/x/report.html").text
-    assert "not tested against chance" in text
+    assert "no p-values against chance" in text
     assert "size = 12" in text
 
 

@@ -5,8 +5,8 @@ import matplotlib as mpl
 import numpy as np
 import pytest
 
+from ensweep import simulate
 from ensweep.data.recording import Recording
-from ensweep.data.simulation.paper_model import simulate
 from ensweep.methods.from_members import inference_from_members
 from ensweep.report.recording_figures import (
     activity_figure,

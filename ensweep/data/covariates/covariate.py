@@ -1,6 +1,6 @@
 """A stimulus, a behaviour or a list of events, put on the frames of a recording."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,6 +13,8 @@ MOST_NUMBERED_CATEGORIES = 20
 MOST_CATEGORIES = 500
 # A vector of zeros marks onsets when few frames are marked, and nearly all of those stand alone.
 MOST_MARKED, LEAST_ALONE = 0.2, 0.9
+# Rising numbers of which more than this share miss the recording are frame numbers, or no times at all.
+MOST_OUTSIDE = 0.5
 # A pause of this many usual steps between two samples is a gap, and is not interpolated.
 GAP_STEPS = 5
 
@@ -38,10 +40,13 @@ class Covariate:
     levels: np.ndarray = field(default_factory=lambda: np.empty(0))
     frames: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
     """The frame of each event, rising."""
+    share_outside: float = 0.0
+    """Of the events, those before or after the recording."""
 
 
 def on_frames(measured: Measured, recording: Recording) -> Covariate:
-    lacks_clock = recording.frame_times is None and np.shape(measured.values) == (recording.n_frames,)
+    n_values = 0 if measured.values is None else len(measured.values)
+    lacks_clock = recording.frame_times is None and n_values == recording.n_frames
     if measured.times is not None and not lacks_clock:
         covariate = _timed(measured, np.asarray(measured.times, np.float64), recording)
     else:
@@ -71,7 +76,18 @@ def _untimed(values: np.ndarray, kind: str | None, recording: Recording) -> Cova
     framed = _a_value_a_frame(values, recording)
     is_framewise = len(values) in (recording.n_frames, recording.n_source_frames)
     if not is_framewise and (kind == "events" or (kind is None and _could_be_times(values, recording))):
-        return _timed(Measured(None), _numbers(values), recording)
+        covariate = _timed(Measured(None), _numbers(values), recording)
+        if kind is None and covariate.share_outside > MOST_OUTSIDE:
+            raise EnsweepError(
+                f"its {len(values):,} values are not one a frame, and as event times most miss the "
+                "recording; give times in seconds on its clock, or set kinds to events if they are."
+            )
+        return covariate
+    if framed is None and len(values) == recording.n_neurons:
+        raise EnsweepError(
+            f"it has {len(values):,} values, one for each neuron and not for each of {recording.n_frames:,} "
+            "frames; if the file's rows are frames, set data.transpose=true."
+        )
     if framed is None:
         raise EnsweepError(
             f"it has {len(values):,} values, and the recording has {recording.n_frames:,} frames; give one "
@@ -135,7 +151,10 @@ def _timed(measured: Measured, times: np.ndarray, recording: Recording) -> Covar
     kind = measured.kind or ("events" if values is None else _kind_of(values))
     is_sparse = len(times) < 2 or np.median(np.diff(times)) > GAP_STEPS * width
     if values is None or kind == "events" or (measured.kind is None and kind == "category" and is_sparse):
-        return _events(*_frames_holding(times, starts, width), values)
+        events = _events(*_frames_holding(times, starts, width), values)
+        return replace(
+            events, share_outside=float(np.mean((times < starts.min()) | (times > starts.max() + width)))
+        )
     if kind == "number":
         return Covariate(kind, _resampled(times, _numbers(values), starts, width))
     codes, levels = _coded(values)
@@ -192,6 +211,8 @@ def _intervals(
     starts: np.ndarray, stops: np.ndarray, values: np.ndarray | None, kind: str | None, centres: np.ndarray
 ) -> Covariate:
     """Values are compared with each other. Intervals that are all alike are compared with the rest."""
+    # Some files leave the stops of their trials empty.
+    stops = np.where(np.isnan(stops), np.append(starts[1:], np.inf), stops)
     latest = np.searchsorted(starts, centres, side="right") - 1
     inside = (latest >= 0) & (centres < stops[latest])
     if values is None or len(np.unique(values)) == 1:

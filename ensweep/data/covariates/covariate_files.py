@@ -60,7 +60,7 @@ def _chosen(offers: Offers, wanted: str) -> dict[str, Measured]:
 def _offers(path: Path) -> Offers:
     contents = open_binary(path)
     if contents is None:
-        variables = from_table(path.stem, _text_columns(path))
+        variables = from_table(_title(path), _text_columns(path))
         return {name: partial(dict, {name: each}) for name, each in variables.items()}
     if contents.format == "NWB":
         from ensweep.data.covariates.nwb_covariates import nwb_offers
@@ -91,6 +91,11 @@ def _read_vector(name: str, read: Callable[[], np.ndarray]) -> dict[str, Measure
     return from_columns(name, read())
 
 
+def _title(path: Path) -> str:
+    """An ending such as .stim says what the file holds."""
+    return path.stem if path.suffix.lower() in (".csv", ".tsv", ".txt", ".dat") else path.name
+
+
 def _text_columns(path: Path) -> dict[str, np.ndarray]:
     lines = read_lines(path)
     rows = [lines.cells(row) for row in range(len(lines.texts))]
@@ -104,7 +109,7 @@ def _text_columns(path: Path) -> dict[str, np.ndarray]:
     columns = [[cells[place] if place < len(cells) else "" for cells in rows] for place in range(width)]
     # A name stands above numbers, or above other names among which it never comes again.
     has_header = any(number(cells[0]) is None and cells[0] not in cells[1:] for cells in columns)
-    unnamed = [path.stem] if width == 1 else [f"{path.stem}[{place}]" for place in range(width)]
+    unnamed = [_title(path)] if width == 1 else [f"{_title(path)}[{place}]" for place in range(width)]
     table = dict(
         zip(
             rows[0] if has_header else unnamed,

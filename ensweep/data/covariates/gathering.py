@@ -14,6 +14,9 @@ from ensweep.data.sources import listing
 from ensweep.support.checks import require_choice
 from ensweep.support.errors import EnsweepError, EnsweepWarning
 
+# A session's log often starts a little before the recording, or ends after it.
+NOTABLY_OUTSIDE = 0.1
+
 
 def gather(
     given: Any,
@@ -40,9 +43,16 @@ def gather(
                 raise EnsweepError(complaints[name]) from None
     if not covariates:
         raise EnsweepError(next(iter(complaints.values())))
-    if complaints:
-        message = f"Left out {listing(complaints)}: constant, or not on the recording's frames."
-        warnings.warn(message, EnsweepWarning, stacklevel=4)
+    doubts = [f"Left out {listing(complaints)}: constant, or not on the recording's frames."] * bool(
+        complaints
+    )
+    doubts += [
+        f"{each.share_outside:.0%} of the events of {name} lie outside the recording; are they on its clock?"
+        for name, each in covariates.items()
+        if each.share_outside > NOTABLY_OUTSIDE
+    ]
+    for doubt in doubts:
+        warnings.warn(doubt, EnsweepWarning, stacklevel=3)
     return covariates
 
 
