@@ -7,13 +7,24 @@ from ensweep.methods.mcmc.kernels.random import STRIDE
 from ensweep.methods.robust import baseline
 from ensweep.methods.robust.hyperpriors import View, member_prior, switching, weakest_strengths
 from ensweep.methods.robust.kernels.arrays import N_STRENGTHS, NO_MEMBER, Ensembles, Events, Hazards
-from ensweep.methods.robust.kernels.memberships import MemberPrior, Scratch, Verdicts, draw_members
+from ensweep.methods.robust.kernels.memberships import (
+    MemberPrior,
+    Scratch,
+    Verdicts,
+    draw_members,
+    shortlist_by_counts,
+)
 from ensweep.methods.robust.kernels.on_frames import draw_on_frames, weigh_members_alone
 from ensweep.methods.robust.spectrum import Residuals
 from ensweep.support.nesting import Arrays, nest, unnest
 
-# Between sweeps over all pairs of neuron and ensemble, those with lower log odds than this are left out.
+# Most pairs of neuron and ensemble are out of the question. A whole sweep draws those whose neuron has this
+# share more events than usual while the ensemble is on, and gives the others this log Bayes factor.
+LEAST_EXCESS, RULED_OUT = 0.3, -30.0
+# The sweeps that follow it leave out the pairs with lower log odds than this too.
 SHORTLIST_LOG_ODDS = -6.0
+# A gain that varies less than this has absorbed nothing.
+NO_GAIN = 0.02
 # Ensembles count as disjoint while fewer of the neurons than this are in several.
 SHARED_IN_DISJOINT = 0.02
 _NO_ACTIVITY = np.empty((0, 0), np.float32)
@@ -35,9 +46,9 @@ class Draw:
         self.shortlist = np.empty((n_neurons, 0), bool)
         # Each ensemble's log likelihood ratio against none, with its ω summed out.
         self.log_ratios = np.empty(0)
+        # Each event's probability under its neuron's own hazard. Nothing reads it while there is no ensemble.
         self.chances = np.ones(len(events.sizes), np.float32)
         self._mean_rates = hazards.rate
-        self._set_chances(hazards)
 
     def __len__(self) -> int:
         return len(self.log_ratios)
@@ -56,7 +67,8 @@ class Draw:
         self.hazards = baseline.refitted(
             self.events, self.chances, self.ensembles, self.hazards, with_history=with_history
         )
-        self._set_chances(self.hazards)
+        if len(self):
+            self._set_chances(self.hazards)
 
     def residuals(self, pool_shift: int) -> Residuals:
         return Residuals(self.events, self.chances, self.ensembles, self.hazards, pool_shift)
@@ -70,6 +82,8 @@ class Draw:
         self._set_chances(baseline.without_gain(self.hazards))
         self._learn_prior(View.INDEPENDENT)
         self._draw_members()
+        if baseline.gain_spread(self.hazards) < NO_GAIN:
+            return
         settled = self.ensembles.omega[:known].copy()
         self._draw_omega(_NO_ACTIVITY)
         self.ensembles.omega[:known] = settled
@@ -85,19 +99,19 @@ class Draw:
         omega[ensemble] &= ~omega[-1]
 
     def keep(self, kept: np.ndarray) -> None:
-        """The next sweep must be a whole one."""
+        """The next sweep must learn the prior again."""
         strengths, omega, rates = self.ensembles
         self.ensembles = Ensembles(np.ascontiguousarray(strengths[:, kept]), omega[kept], rates[kept])
         self.verdicts = Verdicts(*(np.ascontiguousarray(table[:, kept]) for table in self.verdicts))
         self.shortlist, self.log_ratios = np.ascontiguousarray(self.shortlist[:, kept]), self.log_ratios[kept]
 
-    def sweep(self, view: View, *, whole: bool, activity: np.ndarray | None) -> None:
+    def sweep(self, view: View, *, whole: bool, relearn: bool, activity: np.ndarray | None) -> None:
         """Draws the members, of all pairs or of the shortlist, then ω. Its mean is added to `activity`."""
         if not len(self):
             return
         if whole:
-            self.shortlist[:] = True
-        if whole or view is not View.LEARNT:
+            self._renew_shortlist()
+        if relearn:
             self._learn_prior(view)
         self._draw_members()
         if whole:
@@ -127,6 +141,11 @@ class Draw:
             scores += max(in_one.sum() - in_or_out.sum(), 0) * share / share.sum()
         return scores
 
+    def rough_scores(self) -> np.ndarray:
+        """Quick and generous: the log likelihood ratio, less half of what naming the members costs."""
+        sizes = np.maximum(self.inside.sum(axis=0), 1)
+        return self.log_ratios - 0.5 * sizes * (1 + np.log(len(self.inside) / sizes))
+
     def to_arrays(self) -> Arrays:
         arrays = {name: getattr(self, name).copy() for name in _ARRAYS}
         for name in _PARTS:
@@ -151,6 +170,12 @@ class Draw:
     def _set_chances(self, hazards: Hazards) -> None:
         baseline.set_chances(self.events, self.chances, self.ensembles, hazards)
 
+    def _renew_shortlist(self) -> None:
+        least_excess = LEAST_EXCESS / self.hazards.size_contrast
+        shortlist_by_counts(self.events, self.ensembles.omega, least_excess, self.shortlist)
+        self.shortlist |= self.inside
+        self.verdicts.log_bayes[~self.shortlist], self.verdicts.probability[~self.shortlist] = RULED_OUT, 0
+
     def _learn_prior(self, view: View) -> None:
         weakest = weakest_strengths(self._mean_rates / self.hazards.size_contrast, self.ensembles.omega)
         self.prior = member_prior(self.ensembles.strengths, weakest, view)
@@ -169,7 +194,7 @@ class Draw:
         )
 
     def _draw_omega(self, activity: np.ndarray) -> None:
-        filtered = np.empty(self.n_frames + 1)
+        scratch = np.empty((2, self.n_frames + 1))
         draw_on_frames(
             self.events,
             self.chances,
@@ -177,7 +202,7 @@ class Draw:
             self.rng,
             self.log_ratios,
             activity,
-            filtered,
+            scratch,
             self._listed(),
         )
 

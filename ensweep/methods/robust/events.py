@@ -10,6 +10,8 @@ from ensweep.methods.robust.kernels.rotation import rotate_bits
 # A count or a rise is an event if it is among this share of the neuron's highest. Each halving of the share
 # makes an event one size larger, and the fit learns how much each size says.
 EVENT_SHARE = 0.12
+# Nor is a value below this share of the neuron's largest: in a clean trace, ranks would make much of a ripple.
+NEGLIGIBLE = 0.05
 # A neuron's events last if being active makes its next frame this much more likely to be.
 LASTING_EXCESS = 0.2
 # A trace's rise is what its last frames do not predict. Four are enough to average out most of their noise.
@@ -137,7 +139,7 @@ def _size_ranks(values: np.ndarray) -> np.ndarray:
         cuts = np.where(
             (middles >= places) & (cuts > ordered[0]), cuts, np.nextafter(cuts, np.float32(np.inf))
         )
-        high = np.flatnonzero(values >= cuts[0])
+        high = np.flatnonzero(values >= max(cuts[0], NEGLIGIBLE * min(cuts[-1], ordered[-1])))
         ranks[high] = np.searchsorted(cuts, values[high], "right")
     return ranks
 

@@ -13,20 +13,22 @@ from ensweep.methods.robust.draw import Draw
 from ensweep.methods.robust.groundwork import Groundwork
 from ensweep.methods.robust.hyperpriors import View
 from ensweep.methods.robust.kernels.arrays import STRENGTH
-from ensweep.methods.robust.spectrum import propose
+from ensweep.methods.robust.spectrum import Proposal, propose
 from ensweep.support.nesting import Arrays, nest, unnest
 
 PROPOSE, SETTLE, SAMPLE, DONE = "propose", "settle", "sample", "done"
-# A block of sweeps begins with one over all pairs of neuron and ensemble, and may end with a new baseline.
+# A block of sweeps begins by learning the prior, may renew the shortlist, and may end with a new baseline.
 BLOCK_SWEEPS = 3
 MOST_ROUNDS, MOST_BLOCKS = 12, 8
 # Ensembles at the edge of the noise take this many blocks to sort out their members, and score poorly before.
-BLOCKS_FOR_FAINT, BLOCKS_ALIKE = 20, 17
+BLOCKS_FOR_FAINT, BLOCKS_ALIKE = 28, 24
 # Ensembles that are alike have like sizes. Half way, those below this share of the median make room.
 STUNTED = 0.3
+# One draw's score of a faint ensemble is too noisy to drop it by, above this. Its samples decide.
+FAINT_BUT_POSSIBLE = -30.0
 # Under a gain that varies more than this, the edge of the noise is blurred by how closely neurons follow it.
 MOST_GAIN_FOR_FAINT = 0.15
-# A round ends with a block that raises the total score by less than this, in nats plus a share.
+# A round ends with a block that raises the log likelihood by less than this, in nats plus a share.
 LEAST_GAIN, LEAST_GAIN_SHARE = 8.0, 0.03
 # Sampling goes on for longer the more memberships are in doubt.
 FEWEST_SAMPLES, MOST_SAMPLES = 8, 48
@@ -39,9 +41,11 @@ class Stage:
     # The step after which this phase began; when done, that of the sampling.
     since: int = 0
     rounds: int = 0
+    # The place, among the groundwork's scales, of the one being searched.
+    scale: int = 0
     is_faint: bool = False
     # As of the last block, and of the last round.
-    total_score: float = 0.0
+    log_ratio: float = 0.0
     n_ensembles: int = 0
     # Whether a fixed number of steps ran out before the search had ended.
     was_cut: bool = False
@@ -67,12 +71,15 @@ class Search:
             self._propose()
         blocks, within = divmod(stage.step - stage.since, BLOCK_SWEEPS)
         stage.step += 1
-        self.draw.sweep(self._view(blocks), whole=within == 0, activity=self._kept.get("activity"))
+        view = self._view(blocks)
+        whole = within == 0 and (stage.phase == SETTLE or stage.is_faint or blocks % 4 == 1)
+        relearn = within == 0 or view is not View.LEARNT
+        self.draw.sweep(view, whole=whole, relearn=relearn, activity=self._kept.get("activity"))
         if stage.phase == SAMPLE:
             self._record(stage.step - stage.since)
         elif self._steps is not None and 2 * (stage.step + 1) > self._steps:
             stage.was_cut = True
-            self._judge(self.draw.scores(), is_last=True)
+            self._judge()
             self._begin_sampling()
         elif within == BLOCK_SWEEPS - 1:
             self._after_block(blocks + 1)
@@ -128,22 +135,26 @@ class Search:
         self.stage.phase, self.stage.since = phase, self.stage.step
 
     def _propose(self) -> None:
-        stage, draw, is_first = self.stage, self.draw, self.stage.rounds == 0
-        residuals = draw.residuals(self._ground.pool_shift)
-        may_be_faint = gain_spread(draw.hazards) < MOST_GAIN_FOR_FAINT and (
-            is_first or (stage.is_faint and stage.rounds == 1)
-        )
-        proposal = propose(
-            residuals, self._ground.edge, draw.numpy_generator(), is_first=is_first, may_be_faint=may_be_faint
-        )
-        del residuals
-        if not pruning.split_mixtures(draw) and proposal is None:
+        stage, draw = self.stage, self.draw
+        proposal, n_split = self._next_proposal(), pruning.split_mixtures(draw)
+        if proposal is None and not n_split:
             self._begin_sampling()
             return
         if proposal is not None:
             draw.add(proposal.on_frames, proposal.likely)
         stage.rounds, stage.is_faint = stage.rounds + 1, proposal is not None and proposal.is_faint
         self._enter(SETTLE)
+
+    def _next_proposal(self) -> Proposal | None:
+        """From the first scale that still has one."""
+        stage, draw, is_first = self.stage, self.draw, self.stage.rounds == 0
+        may_be_faint = is_first and gain_spread(draw.hazards) < MOST_GAIN_FOR_FAINT
+        for pool_shift, edge in self._ground.scales[stage.scale :]:
+            residuals, rng = draw.residuals(pool_shift), draw.numpy_generator()
+            if proposal := propose(residuals, edge, rng, is_first=is_first, may_be_faint=may_be_faint):
+                return proposal
+            stage.scale += 1
+        return None
 
     def _after_block(self, blocks: int) -> None:
         stage, draw = self.stage, self.draw
@@ -152,29 +163,33 @@ class Search:
             stage.is_faint and blocks in (BLOCKS_ALIKE // 2, BLOCKS_ALIKE),
         )
         draw.keep(sizes >= (STUNTED * np.median(sizes) if is_half_way else 2))
-        if len(draw) and blocks < (BLOCKS_FOR_FAINT if stage.is_faint else 2):
-            if blocks % 2:
+        total, before = float(draw.log_ratios.sum()), stage.log_ratio
+        stage.log_ratio = total
+        if stage.is_faint:
+            goes_on = blocks < BLOCKS_FOR_FAINT
+        else:
+            goes_on = blocks == 1 or (
+                blocks < MOST_BLOCKS and total > before * (1 + LEAST_GAIN_SHARE) + LEAST_GAIN
+            )
+        if goes_on and len(draw):
+            if blocks > 1 and not stage.is_faint:
+                draw.keep(pruning.survivors(draw, draw.rough_scores()))
+            if len(draw) and (blocks % 2 or not stage.is_faint):
                 draw.refit_baseline()
             return
-        scores = draw.scores()
-        total = float(np.maximum(scores, 0).sum())
-        has_gained = total > stage.total_score * (1 + LEAST_GAIN_SHARE) + LEAST_GAIN
-        is_last = stage.is_faint or blocks >= MOST_BLOCKS or not has_gained
-        stage.total_score = total
-        # One draw's score of a faint ensemble is too noisy to drop it by. Its samples decide.
-        self._judge(scores, is_last=is_last and not stage.is_faint)
-        if len(draw) and not (is_last and self._is_shifted):
+        self._judge()
+        if len(draw) and not self._is_shifted and draw.log_ratios.sum() < total * (1 - LEAST_GAIN_SHARE):
             draw.refit_baseline()
-        if len(draw) and not is_last:
-            return
-        if len(draw) > stage.n_ensembles and stage.rounds < MOST_ROUNDS and not self._is_shifted:
-            stage.n_ensembles = len(draw)
+        stage.scale += len(draw) <= stage.n_ensembles
+        stage.n_ensembles = len(draw)
+        if stage.scale < len(self._ground.scales) and stage.rounds < MOST_ROUNDS and not self._is_shifted:
             self._enter(PROPOSE)
         else:
             self._begin_sampling()
 
-    def _judge(self, scores: np.ndarray, *, is_last: bool) -> None:
-        kept = pruning.survivors(self.draw, scores, is_last=is_last)
+    def _judge(self) -> None:
+        scores = self.draw.scores()
+        kept = pruning.survivors(self.draw, scores, FAINT_BUT_POSSIBLE if self.stage.is_faint else 0.0)
         self.draw.keep(kept)
         self._kept["scores"] = scores[None, kept]
 

@@ -8,8 +8,6 @@ from ensweep.methods.robust.draw import Draw
 from ensweep.methods.robust.hyperpriors import activations
 from ensweep.methods.robust.kernels.arrays import LOG_MISS, NO_MEMBER
 
-# A candidate that scores this badly does not recover.
-HOPELESS = -30.0
 # Two neurons that fire together are as often one cell seen twice.
 LEAST_MEMBERS = 3
 # Fewer activations cannot be told from one artefact.
@@ -21,7 +19,7 @@ EPISODE_SHARE, EPISODE_LENGTH, EPISODE_DUTY = 0.7, 1 / 6, 0.25
 LEAST_RISE = 1.5
 # Neurons differ in how closely they follow the population's gain. Members must rise more than the gain does,
 # to this power, to be more than its closest followers.
-MOST_COUPLING, MOST_EXCESS = 3.0, 8.0
+MOST_COUPLING, MOST_EXCESS = 3.0, 5.0
 # A group that leaves out fewer of the firing neurons than this is the population.
 LEAST_OUTSIDERS = 0.1
 # Two ensembles that have this share of their members, or of their on-frames, in common (Jaccard) are one.
@@ -33,9 +31,9 @@ ECHO_SCORE, ECHO_EACH, ECHO_BOTH = 0.3, 0.08, 0.55
 TAKING_TURNS = -0.08
 
 
-def survivors(draw: Draw, scores: np.ndarray, *, is_last: bool) -> np.ndarray:
+def survivors(draw: Draw, scores: np.ndarray, least_score: float = 0.0) -> np.ndarray:
     """A mask of the ensembles to keep. One that repeats a better one hands it its on-frames."""
-    kept = (scores > (0 if is_last else HOPELESS)) & is_ensemble(draw)
+    kept = (scores > least_score) & is_ensemble(draw)
     inside, omega = draw.inside.astype(np.float32), draw.ensembles.omega
     shared, sizes = inside.T @ inside, inside.sum(axis=0)
     on = np.bitwise_count(omega).sum(axis=1)

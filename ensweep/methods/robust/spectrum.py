@@ -62,7 +62,7 @@ class Residuals:
             listed,
         )
         # Each neuron's least-squares fit by its drift × the gain, and what that leaves.
-        drift = hazards.drift * _seen_share(events, hazards.bin_shift, n_bins)
+        drift = hazards.drift * (_seen_share(events, hazards.bin_shift, n_bins) if events.blind.any() else 1)
         fitted = np.vecdot(drift, sums[0])
         slope = fitted / (drift**2 @ (gain.reshape(n_bins, -1) ** 2).sum(axis=1) + 1e-12)
         variance = sums[1].sum(axis=1) - slope * fitted
@@ -94,7 +94,7 @@ class Residuals:
             if not block.size:
                 break
             # Twice, and with a little noise, as the block may lie within the basis already.
-            block = block + np.float32(1e-4) * rng.standard_normal(block.shape, np.float32)
+            block = block + np.float32(1e-4) * (rng.random(block.shape, np.float32) - np.float32(0.5))
             for _ in range(2):
                 block -= basis @ (basis.T @ block)
             block = _orthonormal(block)
@@ -168,7 +168,12 @@ def propose(
     cubes = loadings**3
     two_sided = -np.minimum(cubes, 0).sum(axis=0) > 0.5 * np.maximum(cubes, 0).sum(axis=0)
     if heights[0] > ABOVE and not is_faint:
-        loadings = np.hstack([loadings, -loadings[:, two_sided]])
+        # Where every neuron is in some ensemble, the gain takes one dimension. The ensemble that is left
+        # without an eigenvector is low in all the others.
+        rest = -loadings.sum(axis=1, keepdims=True)
+        rest -= np.median(rest)
+        stands_out = count > 1 and (rest**3).mean() > 1.5 * (rest**2).mean() ** 1.5
+        loadings = np.hstack([loadings, -loadings[:, two_sided], rest[:, : int(stands_out)]])
     return Proposal(residuals.on_frames(loadings), loadings > LIKELY * loadings.max(axis=0), is_faint)
 
 

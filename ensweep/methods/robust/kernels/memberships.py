@@ -107,6 +107,28 @@ def _draw_strength(rng: np.ndarray, work: Scratch) -> int:
 
 
 @kernel
+def shortlist_by_counts(
+    events: Events, omega: np.ndarray, least_excess: float, shortlist: np.ndarray
+) -> None:
+    """The pairs whose neuron has more events than usual while the ensemble is on: a member must.
+
+    The excess has to pass a share of the usual number, and half of its standard deviation.
+    """
+    for neuron in range(len(events.bits)):
+        fired, blind, n_blind = events.bits[neuron], events.blind[neuron], 0
+        for w in range(len(blind)):
+            n_blind += popcount(blind[w])
+        rate = (events.starts[neuron + 1] - events.starts[neuron]) / max(len(events.restarts) - n_blind, 1)
+        for ensemble in range(len(omega)):
+            on, at_risk, hits = omega[ensemble], 0, 0
+            for w in range(len(on)):
+                at_risk += popcount(on[w] & ~blind[w])
+                hits += popcount(on[w] & fired[w])
+            usual = rate * at_risk
+            shortlist[neuron, ensemble] = hits - usual > max(least_excess * usual, 0.5 * math.sqrt(usual))
+
+
+@kernel
 def draw_members(
     events: Events,
     chances: np.ndarray,

@@ -20,8 +20,9 @@ from ensweep.methods.robust.kernels.arrays import (
     lowest,
 )
 
-# Evidence beyond this many nats settles a frame. The excess is counted apart, so that nothing overflows.
-DECISIVE = 40.0
+# A likelihood ratio beyond this settles a frame. The excess is counted apart, so that nothing overflows.
+DECISIVE = 1e17
+HUGE, LOG_HUGE = 1e100, 230.0
 
 
 @inline
@@ -37,11 +38,15 @@ def _weigh_frames(
     ensembles: Ensembles,
     ensemble: int,
     evidence: np.ndarray,
+    factors: np.ndarray,
     listed: np.ndarray,
 ) -> None:
-    """The log likelihood ratio of on against off, as its change from each frame to the next."""
+    """The likelihood ratio of on against off: each frame's factor × exp(the running sum of `evidence`).
+
+    Events multiply the factor, which spares them a logarithm each.
+    """
     for frame in range(len(evidence)):
-        evidence[frame] = 0.0
+        evidence[frame], factors[frame] = 0.0, 1.0
     for neuron in range(len(events.bits)):
         strength = ensembles.strengths[neuron, ensemble]
         if strength == NO_MEMBER:
@@ -54,9 +59,12 @@ def _weigh_frames(
             word = events.bits[neuron, w]
             while word:
                 miss = all_miss(ensembles, neuron, listed, count, w, lowest(word))
-                support = math.log(1.0 + odds / (miss * chances[event] + 1.0 - miss))
-                evidence[frame_of(w, word)] += support
-                evidence[frame_of(w, word) + ONE] -= support
+                at = frame_of(w, word)
+                factors[at] *= 1.0 + odds / (miss * chances[event] + 1.0 - miss)
+                if factors[at] > HUGE:
+                    evidence[at] += math.log(factors[at])
+                    evidence[at + ONE] -= math.log(factors[at])
+                    factors[at] = 1.0
                 event += 1
                 word &= word - ONE
             blind = events.blind[neuron, w]
@@ -76,27 +84,29 @@ def draw_on_frames(
     rng: np.ndarray,
     log_ratios: np.ndarray,
     activity: np.ndarray,
-    filtered: np.ndarray,
+    scratch: np.ndarray,
     listed: np.ndarray,
 ) -> None:
     """Draws each ensemble's ω by forward filtering and backward sampling.
 
     `log_ratios` gets the log likelihood ratio of the ensemble against none, with its ω summed out. Unless
-    `activity` is empty, the probability of being on is added to it. `filtered` has a frame to spare.
+    `activity` is empty, the probability of being on is added to it. `scratch` is 2 × frames and one more.
     """
-    n_frames = len(events.restarts)
+    n_frames, changes, filtered = len(events.restarts), scratch[0], scratch[1]
     for ensemble in range(len(ensembles.omega)):
-        _weigh_frames(events, chances, ensembles, ensemble, filtered, listed)
+        _weigh_frames(events, chances, ensembles, ensemble, changes, filtered, listed)
         start, stay = ensembles.switching[ensemble, 0], ensembles.switching[ensemble, 1]
-        fresh, evidence, ratio = share_on(ensembles.switching[ensemble]), 0.0, 1.0
+        fresh, evidence, level = share_on(ensembles.switching[ensemble]), 0.0, 1.0
         total, on, off = 0.0, fresh, 1.0 - fresh
         for frame in range(n_frames):
             if events.restarts[frame]:
                 on, off = fresh * (on + off), (1.0 - fresh) * (on + off)
-            if filtered[frame] != 0.0:
-                evidence += filtered[frame]
-                ratio = math.exp(min(evidence, DECISIVE))
-            total += max(evidence - DECISIVE, 0.0)
+            if changes[frame] != 0.0:
+                evidence += changes[frame]
+                level = math.exp(min(evidence, LOG_HUGE))
+            ratio = level * filtered[frame]
+            if ratio > DECISIVE:
+                total, ratio = total + math.log(ratio / DECISIVE) + max(evidence - LOG_HUGE, 0.0), DECISIVE
             on *= ratio
             both = on + off
             filtered[frame] = on / both

@@ -1,8 +1,11 @@
 """Unexplained events as a sparse matrix of neurons × pools of frames, and its products."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
 from ensweep.methods.mcmc.kernels.bits import ONE
 from ensweep.methods.mcmc.kernels.jit import kernel
@@ -15,8 +18,32 @@ from ensweep.methods.robust.kernels.arrays import (
     lowest,
 )
 
-# Vectors multiplied at once. A fixed number lets the compiler unroll the innermost loops.
+# Vectors multiplied at once: a line of the processor's cache.
 BLOCK = 16
+
+
+@intrinsic
+def _add_scaled(
+    _context: Any, target: Any, _target_row: Any, _weight: Any, source: Any, _source_row: Any
+) -> Any:
+    """A row of `target` gains weight × a row of `source`. As a loop this is not vectorised: rows might overlap."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = ir.VectorType(ir.FloatType(), BLOCK)
+
+        def row(place: int) -> Any:
+            data = context.make_array(signature.args[place])(context, builder, arguments[place]).data
+            return builder.gep(builder.bitcast(data, vector.as_pointer()), [arguments[place + 1]])
+
+        weights = ir.Constant(vector, ir.Undefined)
+        for column in range(BLOCK):
+            weights = builder.insert_element(weights, arguments[2], ir.IntType(32)(column))
+        gained = builder.fmul(weights, builder.load(row(3), align=4))
+        builder.store(builder.fadd(builder.load(row(0), align=4), gained), row(0), align=4)
+
+    if not all(each.layout == "C" and each.dtype == types.float32 for each in (target, source)):
+        return None
+    return types.void(target, types.int64, types.float32, source, types.int64), generate
 
 
 class Pooled(NamedTuple):
@@ -73,9 +100,7 @@ def spread_to_pools(pooled: Pooled, by_neuron: np.ndarray, by_pool: np.ndarray) 
     """Adds the transposed matrix × `by_neuron` to `by_pool`. Both have BLOCK columns."""
     for neuron in range(len(by_neuron)):
         for entry in range(np.uint64(pooled.starts[neuron]), np.uint64(pooled.starts[neuron + 1])):
-            pool, weight = pooled.pools[entry], pooled.weights[entry]
-            for column in range(BLOCK):
-                by_pool[pool, column] += weight * by_neuron[neuron, column]
+            _add_scaled(by_pool, pooled.pools[entry], pooled.weights[entry], by_neuron, neuron)
 
 
 @kernel
@@ -83,6 +108,4 @@ def gather_from_pools(pooled: Pooled, by_pool: np.ndarray, by_neuron: np.ndarray
     """Adds the matrix × `by_pool` to `by_neuron`."""
     for neuron in range(len(by_neuron)):
         for entry in range(np.uint64(pooled.starts[neuron]), np.uint64(pooled.starts[neuron + 1])):
-            pool, weight = pooled.pools[entry], pooled.weights[entry]
-            for column in range(BLOCK):
-                by_neuron[neuron, column] += weight * by_pool[pool, column]
+            _add_scaled(by_neuron, neuron, pooled.weights[entry], by_pool, pooled.pools[entry])
