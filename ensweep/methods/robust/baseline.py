@@ -63,7 +63,7 @@ def shifted_hazards(hazards: Hazards, shifts: np.ndarray) -> Hazards:
 
 def gain_of_large_events(hazards: Hazards) -> np.ndarray:
     # The tilt multiplies the share of sizes 3 and 4, which evoked events typically have, by about this.
-    return hazards.gain * hazards.size_gain**1.5
+    return hazards.gain * hazards.size_gain * np.sqrt(hazards.size_gain)
 
 
 def gain_spread(hazards: Hazards) -> float:

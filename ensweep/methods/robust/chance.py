@@ -8,6 +8,8 @@ ALPHA = 0.01
 # Shifted copies are added, up to the most, while a p-value is too near ALPHA for few of them to decide.
 SHIFT_COUNTS = (4, 8, 16, 40)
 UNDECIDED = (1e-4, 0.2)
+# That there is any ensemble at all must be clearer still: a few copies can miss a rare, high score.
+ANY_AT_ALL = 1e-7
 # Nats added to the copies' total, so that copies that all scored 0 do not make every score significant.
 PRIOR_TOTAL = 24.0
 
@@ -30,5 +32,5 @@ def copies_needed(scores: np.ndarray, null: np.ndarray) -> int:
     if len(null) != count or count == SHIFT_COUNTS[-1]:
         return count
     p = p_values(scores, null)
-    is_undecided = np.any((p > UNDECIDED[0]) & (p < UNDECIDED[1]))
+    is_undecided = np.any((p > UNDECIDED[0]) & (p < UNDECIDED[1])) or ANY_AT_ALL < p.min(initial=1) < ALPHA
     return SHIFT_COUNTS[SHIFT_COUNTS.index(count) + int(is_undecided)]

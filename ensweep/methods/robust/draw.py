@@ -47,7 +47,7 @@ class Draw:
         # Each ensemble's log likelihood ratio against none, with its ω summed out.
         self.log_ratios = np.empty(0)
         # Each event's probability under its neuron's own hazard. Nothing reads it while there is no ensemble.
-        self.chances = np.ones(len(events.sizes), np.float32)
+        self.chances = np.zeros(len(events.sizes), np.float32)
         self._mean_rates = hazards.rate
 
     def __len__(self) -> int:

@@ -10,7 +10,7 @@ from ensweep.methods.robust.kernels.rotation import rotate_bits
 # A count or a rise is an event if it is among this share of the neuron's highest. Each halving of the share
 # makes an event one size larger, and the fit learns how much each size says.
 EVENT_SHARE = 0.12
-# Nor is a value below this share of the neuron's largest: in a clean trace, ranks would make much of a ripple.
+# Not if it is below this share of the neuron's largest: in a clean trace, ranks make much of a ripple.
 NEGLIGIBLE = 0.05
 # A neuron's events last if being active makes its next frame this much more likely to be.
 LASTING_EXCESS = 0.2
@@ -148,7 +148,7 @@ def shifted(events: Events, shifts: np.ndarray) -> Events:
     """Each neuron moved circularly in time: its own statistics stay, and every ensemble is destroyed."""
     n_frames, counts = len(events.restarts), np.diff(events.starts)
     wrapped = np.empty(len(counts), np.int64)
-    bits, blind = np.zeros_like(events.bits), np.zeros_like(events.blind)
+    bits, blind = (empty_bits(len(counts), n_frames) for _ in range(2))
     rotate_bits(events.blind, shifts, n_frames, blind, wrapped)
     rotate_bits(events.bits, shifts, n_frames, bits, wrapped)
     sizes = events.sizes

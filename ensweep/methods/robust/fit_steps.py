@@ -31,7 +31,7 @@ MOST_GAIN_FOR_FAINT = 0.15
 # A round ends with a block that raises the log likelihood by less than this, in nats plus a share.
 LEAST_GAIN, LEAST_GAIN_SHARE = 8.0, 0.03
 # Sampling goes on for longer the more memberships are in doubt.
-FEWEST_SAMPLES, MOST_SAMPLES = 8, 48
+FEWEST_SAMPLES, MOST_SAMPLES = 6, 48
 
 
 @dataclass
@@ -41,8 +41,9 @@ class Stage:
     # The step after which this phase began; when done, that of the sampling.
     since: int = 0
     rounds: int = 0
-    # The place, among the groundwork's scales, of the one being searched.
+    # The place, among the groundwork's scales, of the one to search, and of the last that had candidates.
     scale: int = 0
+    searched: int = 0
     is_faint: bool = False
     # As of the last block, and of the last round.
     log_ratio: float = 0.0
@@ -151,7 +152,15 @@ class Search:
         may_be_faint = is_first and gain_spread(draw.hazards) < MOST_GAIN_FOR_FAINT
         for pool_shift, edge in self._ground.scales[stage.scale :]:
             residuals, rng = draw.residuals(pool_shift), draw.numpy_generator()
-            if proposal := propose(residuals, edge, rng, is_first=is_first, may_be_faint=may_be_faint):
+            if proposal := propose(
+                residuals,
+                edge,
+                rng,
+                is_first=is_first,
+                is_repeat=stage.scale == stage.searched,
+                may_be_faint=may_be_faint,
+            ):
+                stage.searched = stage.scale
                 return proposal
             stage.scale += 1
         return None
@@ -174,7 +183,8 @@ class Search:
         if goes_on and len(draw):
             if blocks > 1 and not stage.is_faint:
                 draw.keep(pruning.survivors(draw, draw.rough_scores()))
-            if len(draw) and (blocks % 2 or not stage.is_faint):
+            # Candidates that explain nothing leave the baseline as it is.
+            if (blocks % 2 or not stage.is_faint) and np.any(draw.rough_scores() > 0):
                 draw.refit_baseline()
             return
         self._judge()

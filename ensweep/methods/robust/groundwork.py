@@ -95,7 +95,7 @@ def _leading_by_scale(events: Events, seed: int, spread: Spread) -> np.ndarray:
 def _scales_to_try(ratios: np.ndarray) -> list[int]:
     """The one that stands out most from shifted data, and those whose ensembles it would miss."""
     best = int(np.argmax(ratios >= TOLERANCE * ratios.max()))
-    finer = [max(best - FAR, 0)] * (best >= 2)
+    finer = [best - FAR] * (best >= FAR + 2) + [0] * (best >= 2)
     # The ratio falls beyond an ensemble's own scale, unless slower ones take over.
     rising = [
         shift for shift in range(best + FAR, len(ratios)) if ratios[shift] * TOLERANCE > ratios[shift - 1]

@@ -22,6 +22,8 @@ from ensweep.support.nesting import Arrays, nest, unnest
 
 # A fit takes about this many steps. It is for the progress bar only.
 TYPICAL_STEPS = 30
+# A slice ends when its last thread does. Where steps are long it holds several, or the others would idle.
+LONG_STEP_SECONDS, LEAST_STEPS_A_SLICE = 0.05, 5
 
 
 @cache
@@ -48,7 +50,9 @@ class Inquiry:
         self._fits: dict[int, Fitted] = {}
         self._null: dict[int, float] = {}
         self._n_tasks = n_fits + chance.SHIFT_COUNTS[0]
-        self._seconds = 0.0
+        self._seconds = self._step_seconds = 0.0
+        # Three fits keep two threads busy only if they take turns.
+        self._takes_turns = 1 < threads < n_fits < 2 * threads
 
     @property
     def progress(self) -> float:
@@ -60,6 +64,8 @@ class Inquiry:
 
     def advance(self, deadline: float) -> None:
         began = time.perf_counter()
+        if self._threads > 1 and self._step_seconds > LONG_STEP_SECONDS:
+            deadline = max(deadline, began + LEAST_STEPS_A_SLICE * self._step_seconds)
         # One BLAS thread each: the matrices are small, and sums then have one order on any machine.
         with _thread_pools().limit(limits=1, user_api="blas"), ThreadPoolExecutor(self._threads) as pool:
             spread: Spread = pool.map if self._threads > 1 else map
@@ -80,32 +86,46 @@ class Inquiry:
         return self._ground
 
     def _waiting(self) -> deque[int]:
-        return deque(
-            task for task in range(self._n_tasks) if task not in self._fits and task not in self._null
-        )
+        tasks = (task for task in range(self._n_tasks) if task not in self._fits and task not in self._null)
+        # Where time is cut into slices, the fit that is furthest behind goes first.
+        return deque(sorted(tasks, key=self._turn))
+
+    def _turn(self, task: int) -> tuple[int, ...]:
+        search = self._running.get(task)
+        if self._takes_turns:
+            return (search is None or task < self._n_fits, search.stage.step if search else 0, task)
+        return (search is None, task)
 
     def _work(self, waiting: deque[int], deadline: float) -> None:
-        """Takes tasks in turn. Those under way come first, so only one a thread holds memory."""
+        """Takes tasks from the queue. Each holds memory from its first step to its last."""
         while True:
             try:
                 task = waiting.popleft()
             except IndexError:
                 return
-            search = self._running.get(task) or self._running.setdefault(task, self._new_search(task))
-            while search.stage.phase != DONE:
-                if task == 0:
-                    self._course.follow_step(search)
-                else:
-                    search.take_step()
-                if search.stage.phase != DONE and time.perf_counter() >= deadline:
-                    return
-            if task < self._n_fits:
-                self._fits[task] = Fitted.of(search)
-            else:
-                self._null[task] = float(search.posterior().statistics.max(initial=0))
-            del self._running[task], search
+            began = time.perf_counter()
+            is_done = self._take_step(task)
+            self._step_seconds += 0.2 * (time.perf_counter() - began - self._step_seconds)
+            if not is_done:
+                (waiting.append if self._takes_turns and task < self._n_fits else waiting.appendleft)(task)
             if time.perf_counter() >= deadline:
                 return
+
+    def _take_step(self, task: int) -> bool:
+        """True once the task is done."""
+        search = self._running.get(task) or self._running.setdefault(task, self._new_search(task))
+        if task == 0:
+            self._course.follow_step(search)
+        else:
+            search.take_step()
+        if search.stage.phase != DONE:
+            return False
+        if task < self._n_fits:
+            self._fits[task] = Fitted.of(search)
+        else:
+            self._null[task] = float(search.posterior().statistics.max(initial=0))
+        del self._running[task]
+        return True
 
     def _new_search(self, task: int) -> Search:
         assert self._ground is not None

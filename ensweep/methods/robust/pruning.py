@@ -67,9 +67,10 @@ def is_ensemble(draw: Draw) -> np.ndarray:
         (sizes >= LEAST_MEMBERS) & (sizes <= (1 - LEAST_OUTSIDERS) * n_firing) & (runs >= LEAST_ACTIVATIONS)
     )
     passes &= (on < runs * (2 << draw.hazards.bin_shift)) & (on < 0.7 * draw.n_frames)
+    gains = baseline.gain_of_large_events(draw.hazards)
     for ensemble in np.flatnonzero(passes).tolist():
         frames = np.flatnonzero(unpack_rows(draw.ensembles.omega[ensemble], draw.n_frames))
-        gain, rise = _rises(draw, ensemble, frames)
+        gain, rise = _rises(draw, ensemble, frames, gains)
         passes[ensemble] = rise > max(LEAST_RISE, min(gain**MOST_COUPLING, MOST_EXCESS * gain))
         passes[ensemble] &= not _is_one_episode(frames, draw.n_frames)
     return passes
@@ -82,15 +83,14 @@ def _is_one_episode(on: np.ndarray, n_frames: int) -> bool:
     return bool(span < min(EPISODE_LENGTH * n_frames, most / EPISODE_DUTY))
 
 
-def _rises(draw: Draw, ensemble: int, on: np.ndarray) -> tuple[float, float]:
+def _rises(draw: Draw, ensemble: int, on: np.ndarray, gains: np.ndarray) -> tuple[float, float]:
     """By what factor the gain, and the hazard of the median member, are higher while the ensemble is on."""
     hazards, strengths = draw.hazards, draw.ensembles.strengths[:, ensemble]
     rows = np.flatnonzero(strengths != NO_MEMBER)
-    gains = baseline.gain_of_large_events(hazards)
     gain_on = np.bincount(on >> hazards.bin_shift, gains[on], hazards.drift.shape[1]) / len(on)
     gain = gain_on.sum() * (draw.n_frames - len(on)) / (gains.sum() - gain_on.sum() * len(on))
     own = hazards.rate[rows] * (hazards.drift[rows] @ gain_on) / hazards.size_contrast
-    return gain, gain * float(np.median(1 - LOG_MISS[strengths[rows]] / own))
+    return gain, gain * float(np.sort(1 - LOG_MISS[strengths[rows]] / own)[len(rows) // 2])
 
 
 def split_mixtures(draw: Draw) -> int:

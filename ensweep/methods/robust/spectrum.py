@@ -17,11 +17,13 @@ from ensweep.methods.robust.kernels.pooled import (
 )
 
 # Steps of Lanczos's method, and the most blocks that it takes at once.
-DEPTH, MOST_WIDTH = 5, 8
+DEPTH, MOST_WIDTH = 5, 16
 # Eigenvalues, as multiples of the top one of shifted data. One that is ABOVE gets a candidate. Several that
 # are not CLEAR, with none far up, may be the tip of many faint ensembles, whose others lie down to BELOW.
 BELOW, ABOVE, CLEAR, FAINT_TOP = 0.88, 1.02, 1.2, 1.4
-ROTATION_STEPS = 25
+# Later rounds ask for more: this at a further scale, and CLEAR at one that has been searched.
+WELL_ABOVE = 1.1
+ROTATION_STEPS = 60
 # A neuron is tried first as a member if its loading is this share of the highest.
 LIKELY = 0.3
 # A candidate is first taken to be on where its time course is this many standard deviations up.
@@ -140,7 +142,13 @@ class Proposal(NamedTuple):
 
 
 def propose(
-    residuals: Residuals, edge: float, rng: np.random.Generator, *, is_first: bool, may_be_faint: bool
+    residuals: Residuals,
+    edge: float,
+    rng: np.random.Generator,
+    *,
+    is_first: bool,
+    is_repeat: bool,
+    may_be_faint: bool,
 ) -> Proposal | None:
     """Candidates from the eigenvalues that reach `edge`, the top one of shifted data.
 
@@ -150,7 +158,7 @@ def propose(
     values, vectors = residuals.leading(rng, DEPTH)
     # A block finds no more directions of one eigenvalue than it has vectors.
     while (values > CLEAR * edge).sum() >= width * BLOCK and width < MOST_WIDTH:
-        width *= 2
+        width = min(4 * width, MOST_WIDTH)
         values, vectors = residuals.leading(rng, DEPTH, width)
     if not is_first and len(values) > BLOCK:
         # What is left after strong ensembles can be much less than chance leaves of the whole.
@@ -159,7 +167,9 @@ def propose(
     is_faint = (
         bool(((heights > ABOVE) & (heights < CLEAR)).sum() >= 2) and heights[0] < FAINT_TOP and may_be_faint
     )
-    count = int((heights > (BELOW if is_faint else ABOVE if is_first else CLEAR)).sum())
+    count = int(
+        (heights > (BELOW if is_faint else ABOVE if is_first else CLEAR if is_repeat else WELL_ABOVE)).sum()
+    )
     count = min(count, BLOCK) if is_faint else count or 2 * is_first
     if not count:
         return None

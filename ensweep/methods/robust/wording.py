@@ -24,7 +24,8 @@ def notes(
     n_left_out: int,
     gain_spread: float,
 ) -> tuple[str, ...]:
-    scale = f"Time scale: ensembles were looked for in windows of {_frames(recording, 1 << ground.scales[0].pool_shift)}"
+    window = _frames(recording, 1 << ground.scales[0].pool_shift)
+    scale = f"Time scale: ensembles were looked for in windows of {window}"
     if len(durations):
         scale += f", and stay on for about {_frames(recording, float(np.median(durations)))}"
     if recording.value_kind in _EVENTS:

@@ -26,7 +26,7 @@ BLOCK = 16
 def _add_scaled(
     _context: Any, target: Any, _target_row: Any, _weight: Any, source: Any, _source_row: Any
 ) -> Any:
-    """A row of `target` gains weight × a row of `source`. As a loop this is not vectorised: rows might overlap."""
+    """A row of `target` gains weight × a row of `source`. A loop is not vectorised, as rows might overlap."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = ir.VectorType(ir.FloatType(), BLOCK)

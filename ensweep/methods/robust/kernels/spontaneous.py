@@ -61,7 +61,7 @@ def _pass_break(fired: Word, blind: Word, w: int, bit: Word, since: int) -> tupl
 
 @inline
 def _spontaneous_share(miss: float, chance: float) -> float:
-    return miss * chance / (miss * chance + 1.0 - miss)
+    return 1.0 if miss == 1.0 else miss * chance / (miss * chance + 1.0 - miss)
 
 
 @inline
