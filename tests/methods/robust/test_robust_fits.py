@@ -1,0 +1,178 @@
+"""What `robust` finds, and what it must not."""
+
+import warnings
+from dataclasses import replace
+
+import h5py
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+import ensweep
+from ensweep.data.packing import unpack_rows
+from ensweep.data.recording import Recording
+from ensweep.methods.matching import best_match
+from ensweep.methods.robust import chance, pruning
+from ensweep.methods.robust.events import find_events
+from ensweep.methods.robust.groundwork import Groundwork
+from ensweep.methods.robust.hyperpriors import View
+
+
+def fit(recording, **keys):
+    with warnings.catch_warnings(action="ignore", category=ensweep.EnsweepWarning):
+        warnings.simplefilter("error", RuntimeWarning)
+        return ensweep.fit(recording, "robust", threads=1, progress=False, **keys)
+
+
+def planted(raster, groups, on_frames, join, seed=0):
+    rng, raster = np.random.default_rng(seed), raster.copy()
+    for rows, on in zip(groups, on_frames, strict=True):
+        raster[rows] |= on & (rng.random((len(rows), len(on))) < join)
+    return Recording.from_values(raster, "binary", members=groups)
+
+
+def noise(n_neurons, n_frames, rate, seed=1):
+    return np.random.default_rng(seed).random((n_neurons, n_frames)) < rate
+
+
+@pytest.mark.parametrize("regime", ["small", "jitter", "everything", "counts", "calcium", "herzog"])
+def test_lifelike_ensembles_are_found(regime):
+    result = fit(ensweep.simulate(regime=regime, seed=1))
+    assert result.best_match >= 0.95
+    assert (result.ensembles["p_value"].dropna() < 0.01).all()
+    assert result.ensembles["stability"].min() > 0.8
+
+
+@pytest.mark.parametrize(
+    ("keys", "least"),
+    [({}, 1), ({"n_frames": 100}, 0.95), ({"imbalance": 30}, 1), ({"lambda0": 0.1, "lambda1": 0.3}, 0.95)],
+    ids=["table1", "short", "imbalanced", "weak"],
+)
+def test_the_papers_ensembles_are_found_even_if_one_is_a_third_of_the_population(keys, least):
+    result = fit(ensweep.simulate(**keys))
+    assert (result.ari >= least, result.n_ensembles) == (True, 10)
+
+
+def test_rates_are_the_members_means_on_the_raster():
+    table = fit(ensweep.simulate(60, 2000, 3, p=0.1, lambda0=0.02, lambda1=0.5)).ensembles
+    for name, truth in (("p", 0.1), ("lambda0", 0.02), ("lambda1", 0.5)):
+        assert table[name].tolist() == pytest.approx([truth] * 3, rel=0.2)
+        assert ((table[f"{name}_low"] < table[name]) & (table[name] < table[f"{name}_high"])).all()
+
+
+@pytest.mark.parametrize("output", ["raster", "counts", "calcium"])
+@pytest.mark.parametrize("seed", range(2))
+def test_gain_and_drift_are_no_ensembles(output, seed):
+    keys = {"n_neurons": 150, "n_frames": 3000, "gain": 0.8, "drift": 1.0, "output": output}
+    result = fit(ensweep.simulate("lifelike", n_ensembles=0, seed=seed, **keys))
+    assert result.members == []
+    assert not any(warning.startswith("Cannot tell") for warning in result.warnings)
+
+
+def test_a_stimulus_that_raises_a_rate_for_long_is_an_ensemble_and_sets_the_time_scale():
+    on = np.repeat(noise(2, 60, 0.2, seed=2), 50, axis=1)
+    recording = planted(noise(80, 3000, 0.02), [np.arange(15), np.arange(10, 25)], on, join=0.1)
+    result = fit(replace(recording, frame_times=np.arange(3000) / 10))
+    assert result.best_match == 1
+    assert result.ensembles["duration"].min() > 30
+    assert any(f"windows of {frames} frames ({frames / 10:g} s)" in result.notes[0] for frames in (8, 16, 32))
+
+
+def test_counts_and_traces_are_used_as_such_unless_they_were_binarised():
+    """Every neuron fires in nearly every frame, so the raster shows nothing."""
+    rng = np.random.default_rng(0)
+    means = np.full((40, 1500), 6.0)
+    means[:10, rng.random(1500) < 0.05] = 14
+    counts = rng.poisson(means)
+    with pytest.warns(ensweep.EnsweepWarning):
+        as_counts = ensweep.load(counts.clip(max=20))
+    assert best_match(fit(as_counts).members, [np.arange(10)]) == 1
+    assert fit(ensweep.load(counts, binarize="threshold", threshold=0)).members == []
+
+
+def test_unobserved_frames_hide_no_ensemble_and_make_none():
+    values = planted(noise(60, 2000, 0.1), [np.arange(12)], noise(1, 2000, 0.04, seed=2), 0.7).raster * 1.0
+    values[6:30, np.repeat(noise(1, 40, 0.5, seed=3)[0], 50)] = np.nan
+    assert best_match(fit(Recording.from_values(values, "binary")).members, [np.arange(12)]) == 1
+
+
+def test_the_step_at_a_join_between_trials_is_no_event():
+    """A third of the traces start each trial at a higher level than the last one ended at."""
+    inputs = np.random.default_rng(0).standard_normal((45, 2400))
+    inputs[:15, 60::60] += 12
+    joined = Recording.from_values(lfilter([1], [1, -0.9], inputs), "traces")
+    assert best_match(fit(joined).members, [np.arange(15)]) == 1
+    assert fit(replace(joined, joins=np.arange(60, 2400, 60))).members == []
+
+
+def test_a_lasting_event_counts_once():
+    raster = np.repeat(noise(20, 100, 0.1), 6, axis=1)
+    events = find_events(Recording.from_raster(raster))
+    after_active = np.pad(raster[:, :-1], ((0, 0), (1, 0)), constant_values=True)
+    assert (unpack_rows(events.blind, 600) == after_active).all()
+    assert (unpack_rows(events.bits, 600) == raster & ~after_active).all()
+
+
+def test_two_ensembles_that_were_taken_for_one_are_split():
+    groups, on = [np.arange(10), np.arange(10, 20)], noise(2, 1500, 0.04, seed=2)
+    ground = Groundwork.of(find_events(planted(noise(60, 1500, 0.02), groups, on, 0.7)), 0, map)
+    draw = ground.draw(0, 0, is_shifted=False)
+    draw.add(on.any(axis=0, keepdims=True), np.ones((60, 1), bool))
+    assert pruning.split_mixtures(draw) == 1
+    for _ in range(3):
+        draw.sweep(View.INDEPENDENT, whole=True, relearn=True, activity=None)
+    assert best_match([np.flatnonzero(column) for column in draw.inside.T], groups) > 0.9
+    assert pruning.split_mixtures(draw) == 0
+
+
+@pytest.mark.parametrize(
+    ("shape", "rate", "cause"),
+    [((3, 2000), 0.1, "3 active neurons"), ((30, 40), 0.2, "40 frames"), ((30, 400), 0.005, "active only")],
+)
+def test_too_little_data_cannot_tell(shape, rate, cause):
+    with pytest.warns(ensweep.EnsweepWarning, match=f"Cannot tell.*{cause}"):
+        ensweep.fit(Recording.from_raster(noise(*shape, rate)))
+
+
+def test_a_fixed_number_of_steps_is_kept_and_says_if_it_was_too_few():
+    recording = ensweep.simulate(60, 500, 3)
+    few, enough = fit(recording, steps=4), fit(recording, steps=40)
+    assert (few.steps, enough.steps, enough.warnings) == (4, 40, ())
+    assert "steps ran out" in few.warnings[0]
+    assert enough.search_steps <= 20
+
+
+def test_p_values_are_valid_where_chance_is_exponential_and_never_below_the_count_of_copies():
+    rng = np.random.default_rng(0)
+    p = np.array([chance.p_values(each[:1], each[1:])[0] for each in rng.exponential(300, (4000, 9))])
+    assert 0.005 < (p < 0.01).mean() < 0.015
+    assert chance.p_values(np.array([500.0]), np.array([0] * 39 + [600.0]))[0] == 2 / 41
+
+
+def test_copies_are_added_only_while_they_could_change_the_verdict():
+    quiet = np.zeros(4)
+    assert chance.copies_needed(np.array([5000.0, 900.0]), quiet) == 4
+    assert chance.copies_needed(np.array([5000.0, 40.0]), quiet) == 8
+    assert chance.copies_needed(np.array([300.0]), quiet) == 8
+    assert chance.copies_needed(np.empty(0), quiet) == 4
+
+
+def test_each_grating_has_its_ensemble(shared_data):
+    folder = shared_data / "gratings"
+    recording = ensweep.load(folder / "visual_cortex_data.mat", transpose=True)
+    with h5py.File(folder / "visual_cortex_udf.mat") as file:
+        gratings = file["udf"][0]
+    raster = recording.raster
+    scores = (raster - raster.mean(axis=1, keepdims=True)) / raster.std(axis=1, keepdims=True)
+    courses = [scores[rows].mean(axis=0) for rows in fit(recording).members]
+    table = np.array(
+        [[np.corrcoef(course, gratings == each)[0, 1] for each in (1, 2, 3, 4)] for course in courses]
+    )
+    assert sorted(table.argmax(axis=1)) == [0, 1, 2, 3]
+    assert table.max(axis=0).mean() >= 0.65
+
+
+def test_a_real_raster_has_ensembles_and_none_once_shifted(shared_data):
+    path = shared_data / "xsembles" / "raster_example.mat"
+    assert 3 <= fit(ensweep.load(path)).n_ensembles <= 10
+    assert fit(ensweep.load(path, surrogate="shift")).members == []
