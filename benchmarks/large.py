@@ -20,8 +20,9 @@ from common import print_table, quiet_fit
 import ensweep
 
 ENSEMBLES = 50
+OURS = ("robust", "split_merge")
 # Neurons, frames, and the time limit in seconds.
-SIZES = [(10_000, 10_000, 60), (50_000, 20_000, 150)]
+SIZES = [(10_000, 10_000, 60), (10_000, 50_000, 240), (50_000, 20_000, 150)]
 MEMORY_LIMIT = 16 * 2**30
 
 
@@ -29,14 +30,14 @@ def measure(method: str, n_neurons: int, n_frames: int, bine: str, pipe: Connect
     os.setsid()
     resource.setrlimit(resource.RLIMIT_AS, (MEMORY_LIMIT, MEMORY_LIMIT))
     recording, reached = ensweep.simulate(n_neurons, n_frames, ENSEMBLES), ""
-    if method == "split_merge":
-        quiet_fit(ensweep.simulate(50, 100))
+    if method in OURS:
+        quiet_fit(ensweep.simulate(50, 100), method)
     else:
         import peers
     pipe.send("started")
     began = time.perf_counter()
-    if method == "split_merge":
-        result = quiet_fit(recording)
+    if method in OURS:
+        result = quiet_fit(recording, method)
         ari, first = result.ari, result.seconds_to_ari(0.99)
         reached = f"{first:.1f} s" if first else "never"
     elif method == "BINE":
@@ -51,11 +52,11 @@ def measure(method: str, n_neurons: int, n_frames: int, bine: str, pipe: Connect
     pipe.send([f"{ari:.3f}", reached, f"{time.perf_counter() - began:.1f} s", f"{peak:.2f} GB"])
 
 
-def rows(methods: list[str], bine: str) -> Iterator[list[str]]:
+def rows(methods: list[str], bine: str, sizes: list[int]) -> Iterator[list[str]]:
     context = multiprocessing.get_context("spawn")
-    for n_neurons, n_frames, limit in SIZES:
+    for n_neurons, n_frames, limit in (SIZES[place] for place in sizes):
         # The larger raster would be 2 GB of text for BINE.
-        for method in methods + ["BINE"] * (bool(bine) and n_neurons == SIZES[0][0]):
+        for method in methods + ["BINE"] * (bool(bine) and (n_neurons, n_frames, limit) == SIZES[0]):
             ours, theirs = context.Pipe()
             process = context.Process(target=measure, args=(method, n_neurons, n_frames, bine, theirs))
             process.start()
@@ -73,10 +74,12 @@ def rows(methods: list[str], bine: str) -> Iterator[list[str]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--bine", default="", help="the gibbsDPA5data program of giovannidiana/BINE")
-    parser.add_argument("--methods", nargs="+", default=["split_merge", "k-means", "spectral", "PCA/ICA"])
+    parser.add_argument("--methods", nargs="+", default=[*OURS, "k-means", "spectral", "PCA/ICA"])
+    parser.add_argument("--sizes", nargs="+", type=int, default=range(len(SIZES)), help="places in SIZES")
     given = parser.parse_args()
     print_table(
-        ["size", "method", "ARI", "to ARI 0.99", "whole call", "memory"], rows(given.methods, given.bine)
+        ["size", "method", "ARI", "to ARI 0.99", "whole call", "memory"],
+        rows(given.methods, given.bine, given.sizes),
     )
 
 
