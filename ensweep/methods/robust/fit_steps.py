@@ -5,14 +5,13 @@ from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
-from ensweep.data.packing import unpack_rows
 from ensweep.methods.robust import pruning
 from ensweep.methods.robust.across_fits import Posterior
 from ensweep.methods.robust.baseline import gain_spread
 from ensweep.methods.robust.draw import Draw
 from ensweep.methods.robust.groundwork import Groundwork
 from ensweep.methods.robust.hyperpriors import View
-from ensweep.methods.robust.kernels.arrays import STRENGTH
+from ensweep.methods.robust.samples import MOST_SAMPLES, Samples, as_posterior
 from ensweep.methods.robust.spectrum import Proposal, propose
 from ensweep.support.nesting import Arrays, nest, unnest
 
@@ -30,8 +29,8 @@ FAINT_BUT_POSSIBLE = -30.0
 MOST_GAIN_FOR_FAINT = 0.15
 # A round ends with a block that raises the log likelihood by less than this, in nats plus a share.
 LEAST_GAIN, LEAST_GAIN_SHARE = 8.0, 0.03
-# Sampling goes on for longer the more memberships are in doubt.
-FEWEST_SAMPLES, MOST_SAMPLES = 6, 48
+# A renewed shortlist and a score are costly. While sampling, they come every this many blocks.
+RARELY = 4
 
 
 @dataclass
@@ -62,8 +61,9 @@ class Search:
 
     def __init__(self, ground: Groundwork, draw: Draw, steps: int | None, *, is_shifted: bool) -> None:
         self.stage, self.draw = Stage(), draw
-        # Each ensemble's latest score and, over the samples, sums or rows.
-        self._kept: Arrays = {"scores": np.empty((1, 0))}
+        # As of the end of the latest round.
+        self._scores = np.empty(0)
+        self._samples: Samples | None = None
         self._ground, self._steps, self._is_shifted = ground, steps, is_shifted
 
     def take_step(self) -> None:
@@ -73,11 +73,12 @@ class Search:
         blocks, within = divmod(stage.step - stage.since, BLOCK_SWEEPS)
         stage.step += 1
         view = self._view(blocks)
-        whole = within == 0 and (stage.phase == SETTLE or stage.is_faint or blocks % 4 == 1)
+        whole = within == 0 and (stage.phase == SETTLE or stage.is_faint or blocks % RARELY == 1)
         relearn = within == 0 or view is not View.LEARNT
-        self.draw.sweep(view, whole=whole, relearn=relearn, activity=self._kept.get("activity"))
-        if stage.phase == SAMPLE:
-            self._record(stage.step - stage.since)
+        activity = None if self._samples is None else self._samples.activity
+        self.draw.sweep(view, whole=whole, relearn=relearn, activity=activity)
+        if self._samples is not None:
+            self._record(self._samples, stage.step - stage.since)
         elif self._steps is not None and 2 * (stage.step + 1) > self._steps:
             stage.was_cut = True
             self._judge()
@@ -96,35 +97,21 @@ class Search:
 
     def posterior(self) -> Posterior:
         """The means over the samples; before there are any, the current draw."""
-        draw, kept, samples = self.draw, self._kept, self.stage.step - self.stage.since
-        if "activity" in kept and samples:
-            strength = kept["strength"] / np.maximum(kept["inside"], 1)
-            scores = kept["scores"][min(1, len(kept["scores"]) - 1) :].mean(axis=0)
-            return Posterior(
-                kept["probability"] / samples, strength, scores, kept["sizes"], kept["activity"] / samples
-            )
-        inside, activity = draw.inside, unpack_rows(draw.ensembles.omega, draw.n_frames).astype(np.float32)
-        scores = kept["scores"][0] if self.stage.phase == DONE else draw.scores()
-        return Posterior(
-            inside.astype(np.float32),
-            inside * STRENGTH[draw.ensembles.strengths],
-            scores,
-            inside.sum(axis=0)[None],
-            activity,
-        )
+        if self._samples is not None and (count := self.stage.step - self.stage.since):
+            return self._samples.means(count, self._scores)
+        return as_posterior(self.draw, self.draw.scores() if self.stage.phase == SETTLE else self._scores)
 
     def to_arrays(self) -> Arrays:
         stage = np.frombuffer(json.dumps(asdict(self.stage)).encode(), np.uint8)
-        return (
-            {"stage": stage}
-            | nest("draw", self.draw.to_arrays())
-            | nest("kept", {name: each.copy() for name, each in self._kept.items()})
-        )
+        arrays = {"stage": stage, "scores": self._scores} | nest("draw", self.draw.to_arrays())
+        return arrays if self._samples is None else arrays | nest("samples", self._samples.to_arrays())
 
     def restore(self, arrays: Arrays) -> None:
-        self.stage = Stage(**json.loads(arrays["stage"].tobytes()))
+        self.stage, self._scores = Stage(**json.loads(arrays["stage"].tobytes())), arrays["scores"]
         self.draw.restore(unnest("draw", arrays))
-        self._kept = {name: each.copy() for name, each in unnest("kept", arrays).items()}
+        if self.stage.phase == SAMPLE:
+            self._samples = Samples(self.draw)
+            self._samples.restore(unnest("samples", arrays))
 
     def _view(self, blocks: int) -> View:
         if self.stage.phase == SETTLE and blocks == 0:
@@ -166,33 +153,32 @@ class Search:
         return None
 
     def _after_block(self, blocks: int) -> None:
-        stage, draw = self.stage, self.draw
-        sizes, is_half_way = (
-            draw.inside.sum(axis=0),
-            stage.is_faint and blocks in (BLOCKS_ALIKE // 2, BLOCKS_ALIKE),
-        )
-        draw.keep(sizes >= (STUNTED * np.median(sizes) if is_half_way else 2))
-        total, before = float(draw.log_ratios.sum()), stage.log_ratio
-        stage.log_ratio = total
-        if stage.is_faint:
-            goes_on = blocks < BLOCKS_FOR_FAINT
-        else:
-            goes_on = blocks == 1 or (
-                blocks < MOST_BLOCKS and total > before * (1 + LEAST_GAIN_SHARE) + LEAST_GAIN
-            )
-        if goes_on and len(draw):
-            if blocks > 1 and not stage.is_faint:
-                draw.keep(pruning.survivors(draw, draw.rough_scores()))
-            # Candidates that explain nothing leave the baseline as it is.
-            if (blocks % 2 or not stage.is_faint) and np.any(draw.rough_scores() > 0):
-                draw.refit_baseline()
+        stage, draw, sizes = self.stage, self.draw, self.draw.inside.sum(axis=0)
+        weeds = stage.is_faint and blocks in (BLOCKS_ALIKE // 2, BLOCKS_ALIKE)
+        draw.keep(sizes >= (STUNTED * np.median(sizes) if weeds else 2))
+        before, stage.log_ratio = stage.log_ratio, float(draw.log_ratios.sum())
+        has_gained = blocks == 1 or stage.log_ratio > before * (1 + LEAST_GAIN_SHARE) + LEAST_GAIN
+        goes_on = blocks < BLOCKS_FOR_FAINT if stage.is_faint else blocks < MOST_BLOCKS and has_gained
+        if not goes_on or not len(draw):
+            self._end_round()
             return
+        if blocks > 1 and not stage.is_faint:
+            draw.keep(pruning.survivors(draw, draw.rough_scores()))
+        # Candidates that explain nothing leave the baseline as it is.
+        if (blocks % 2 or not stage.is_faint) and np.any(draw.rough_scores() > 0):
+            draw.refit_baseline()
+
+    def _end_round(self) -> None:
+        stage, draw = self.stage, self.draw
         self._judge()
-        if len(draw) and not self._is_shifted and draw.log_ratios.sum() < total * (1 - LEAST_GAIN_SHARE):
+        if self._is_shifted:
+            self._enter(DONE)
+            return
+        if len(draw) and draw.log_ratios.sum() < stage.log_ratio * (1 - LEAST_GAIN_SHARE):
             draw.refit_baseline()
         stage.scale += len(draw) <= stage.n_ensembles
         stage.n_ensembles = len(draw)
-        if stage.scale < len(self._ground.scales) and stage.rounds < MOST_ROUNDS and not self._is_shifted:
+        if stage.scale < len(self._ground.scales) and stage.rounds < MOST_ROUNDS:
             self._enter(PROPOSE)
         else:
             self._begin_sampling()
@@ -201,35 +187,20 @@ class Search:
         scores = self.draw.scores()
         kept = pruning.survivors(self.draw, scores, FAINT_BUT_POSSIBLE if self.stage.is_faint else 0.0)
         self.draw.keep(kept)
-        self._kept["scores"] = scores[None, kept]
+        self._scores = scores[kept]
 
     def _begin_sampling(self) -> None:
-        draw = self.draw
-        self._enter(DONE if self._is_shifted or self.stage.step == self._steps else SAMPLE)
-        if self.stage.phase == SAMPLE:
-            self._kept |= {
-                name: np.zeros(draw.inside.shape, np.float32)
-                for name in ("probability", "strength", "inside")
-            }
-            self._kept["activity"] = np.zeros((len(draw), draw.n_frames), np.float32)
-            self._kept["sizes"] = np.empty((0, len(draw)), np.int64)
+        self._enter(DONE if self.stage.step == self._steps else SAMPLE)
+        self._samples = Samples(self.draw)
 
-    def _record(self, samples: int) -> None:
-        stage, draw, kept, inside = self.stage, self.draw, self._kept, self.draw.inside
-        kept["probability"] += draw.verdicts.probability
-        kept["strength"] += inside * STRENGTH[draw.ensembles.strengths].astype(np.float32)
-        kept["inside"] += inside
-        kept["sizes"] = np.vstack([kept["sizes"][1 - MOST_SAMPLES :], inside.sum(axis=0)])
+    def _record(self, samples: Samples, count: int) -> None:
+        stage, draw = self.stage, self.draw
+        samples.add(draw)
         stage.densities = [*stage.densities[1 - MOST_SAMPLES :], self.log_densities()]
-        is_last = stage.step == self._steps if self._steps else samples >= self._samples_needed(samples)
-        if is_last or samples % (BLOCK_SWEEPS * (1 if stage.is_faint else 4)) == 0:
-            kept["scores"] = np.vstack([kept["scores"][-MOST_SAMPLES:], draw.scores()])
+        is_last = stage.step == self._steps if self._steps else samples.are_enough(count)
+        if is_last or count % (BLOCK_SWEEPS * (1 if stage.is_faint else RARELY)) == 0:
+            samples.add_scores(draw)
         if is_last:
             stage.phase = DONE
-        elif samples % (3 * BLOCK_SWEEPS) == 0 and len(draw):
+        elif count % (3 * BLOCK_SWEEPS) == 0 and len(draw):
             draw.refit_baseline()
-
-    def _samples_needed(self, samples: int) -> int:
-        probability = self._kept["probability"] / samples
-        doubt = min(4 * float((probability * (1 - probability)).sum() / (probability.sum() + 1)), 1.0)
-        return round(FEWEST_SAMPLES + (MOST_SAMPLES - FEWEST_SAMPLES) * doubt**2)

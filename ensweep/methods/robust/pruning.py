@@ -12,13 +12,15 @@ from ensweep.methods.robust.kernels.arrays import LOG_MISS, NO_MEMBER
 LEAST_MEMBERS = 3
 # Fewer activations cannot be told from one artefact.
 LEAST_ACTIVATIONS = 3
+# Activations as long as this many bins of the drift are drift; so is being on for this share of the time.
+MOST_DRIFT_BINS, MOST_DUTY = 2, 0.7
 # With this share of its on-frames in a stretch of this share of the recording, and on for this share of that
 # stretch, an ensemble has happened once. The peaks of some neurons' drifts coincide like that.
 EPISODE_SHARE, EPISODE_LENGTH, EPISODE_DUTY = 0.7, 1 / 6, 0.25
 # Members must rise at least this much when their ensemble is on.
 LEAST_RISE = 1.5
 # Neurons differ in how closely they follow the population's gain. Members must rise more than the gain does,
-# to this power, to be more than its closest followers.
+# to this power or by this factor, to be more than its closest followers.
 MOST_COUPLING, MOST_EXCESS = 3.0, 5.0
 # A group that leaves out fewer of the firing neurons than this is the population.
 LEAST_OUTSIDERS = 0.1
@@ -46,16 +48,10 @@ def survivors(draw: Draw, scores: np.ndarray, least_score: float = 0.0) -> np.nd
                 kept[worse] = False
                 omega[better] |= omega[worse]
             chance = on[better] / draw.n_frames
-            within, during = (
-                shared[better] / np.maximum(sizes, 1),
-                (both / np.maximum(on, 1) - chance) / (1 - chance),
-            )
-            kept &= ~(
-                (scores < ECHO_SCORE * scores[better])
-                & (np.minimum(within, during) > ECHO_EACH)
-                & (within + during > ECHO_BOTH)
-                & (scores[better] > 0)
-            )
+            within = shared[better] / np.maximum(sizes, 1)
+            during = (both / np.maximum(on, 1) - chance) / (1 - chance)
+            is_inside = (np.minimum(within, during) > ECHO_EACH) & (within + during > ECHO_BOTH)
+            kept &= ~(is_inside & (scores < ECHO_SCORE * scores[better]) & (scores[better] > 0))
     return kept
 
 
@@ -63,10 +59,9 @@ def is_ensemble(draw: Draw) -> np.ndarray:
     """False for what is only drift, the population's gain, a lone neuron or a single event."""
     on, runs = activations(draw.ensembles.omega)
     sizes, n_firing = draw.inside.sum(axis=0), np.count_nonzero(np.diff(draw.events.starts))
-    passes = (
-        (sizes >= LEAST_MEMBERS) & (sizes <= (1 - LEAST_OUTSIDERS) * n_firing) & (runs >= LEAST_ACTIVATIONS)
-    )
-    passes &= (on < runs * (2 << draw.hazards.bin_shift)) & (on < 0.7 * draw.n_frames)
+    passes = (sizes >= LEAST_MEMBERS) & (sizes <= (1 - LEAST_OUTSIDERS) * n_firing)
+    is_slow = on >= runs * (MOST_DRIFT_BINS << draw.hazards.bin_shift)
+    passes &= (runs >= LEAST_ACTIVATIONS) & ~is_slow & (on < MOST_DUTY * draw.n_frames)
     gains = baseline.gain_of_large_events(draw.hazards)
     for ensemble in np.flatnonzero(passes).tolist():
         frames = np.flatnonzero(unpack_rows(draw.ensembles.omega[ensemble], draw.n_frames))
@@ -105,18 +100,19 @@ def _second_half(draw: Draw, ensemble: int) -> tuple[int, np.ndarray, np.ndarray
     rows = np.flatnonzero(draw.ensembles.strengths[:, ensemble] != NO_MEMBER)
     frames = np.flatnonzero(unpack_rows(draw.ensembles.omega[ensemble], draw.n_frames))
     begins = np.diff(frames, prepend=-2) > 1
-    if len(rows) < 6 or begins.sum() < 2 * LEAST_ACTIVATIONS:
+    if len(rows) < 2 * LEAST_MEMBERS or begins.sum() < 2 * LEAST_ACTIVATIONS:
         return None
     fired = draw.events.bits.view(np.uint8)[rows[:, None], frames >> 3] >> (frames & 7).astype(np.uint8) & 1
     joined = np.maximum.reduceat(fired, np.flatnonzero(begins), axis=1).astype(np.float32)
     joined -= joined.mean(axis=1, keepdims=True)
     joined /= np.linalg.norm(joined, axis=1, keepdims=True) + np.float32(1e-6)
+    # The leading eigenvector, by the power method.
     loadings = joined[:, 0] + joined[:, -1]
     for _ in range(8):
         loadings = joined @ (loadings @ joined)
         loadings /= np.linalg.norm(loadings) + np.float32(1e-6)
     second = loadings > 0
-    if min(second.sum(), (~second).sum()) < 3:
+    if min(second.sum(), (~second).sum()) < LEAST_MEMBERS:
         return None
     theirs, ours = joined[second].mean(axis=0), joined[~second].mean(axis=0)
     # Noise alone leaves some contrast between the two most different halves.

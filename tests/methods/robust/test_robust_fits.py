@@ -78,6 +78,15 @@ def test_a_stimulus_that_raises_a_rate_for_long_is_an_ensemble_and_sets_the_time
     assert any(f"windows of {frames} frames ({frames / 10:g} s)" in result.notes[0] for frames in (8, 16, 32))
 
 
+def test_a_periodic_stimulus_is_found_though_shifts_regroup_its_neurons():
+    on = np.arange(2000) % 80 // 10 == np.arange(0, 8, 2)[:, None]
+    recording = planted(noise(80, 2000, 0.02), np.split(np.arange(60), 4), on, join=0.15)
+    result = fit(recording)
+    assert result.best_match > 0.95
+    assert np.median(result.chance["null"]) > 50
+    assert fit(ensweep.load(recording, surrogate="shift")).members == []
+
+
 def test_counts_and_traces_are_used_as_such_unless_they_were_binarised():
     """Every neuron fires in nearly every frame, so the raster shows nothing."""
     rng = np.random.default_rng(0)
@@ -153,7 +162,7 @@ def test_copies_are_added_only_while_they_could_change_the_verdict():
     quiet = np.zeros(4)
     assert chance.copies_needed(np.array([5000.0, 900.0]), quiet) == 4
     assert chance.copies_needed(np.array([5000.0, 40.0]), quiet) == 8
-    assert chance.copies_needed(np.array([300.0]), quiet) == 8
+    assert chance.copies_needed(np.array([300.0]), quiet) == 100
     assert chance.copies_needed(np.empty(0), quiet) == 4
 
 
