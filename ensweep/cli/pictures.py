@@ -121,13 +121,16 @@ def _serve(receiving: int, sending: int) -> None:
 
 
 def _warm_up() -> None:
-    """Loads the modules, both backends and the font."""
+    """Matplotlib loads much of itself only when it first draws axes, an image or text in a format."""
     import ensweep.api.reporting  # noqa: F401
-    from ensweep.report.style import house_style, new_figure, render_all
+    from ensweep.report import answer_figures  # noqa: F401
+    from ensweep.report.recording_figures import fixed_figure, placed
+    from ensweep.report.style import house_style, render_all
 
     with house_style():
-        figure = new_figure(0.2, 0.2)
-        figure.text(0, 0, "0")
+        axes = placed(figure := fixed_figure(1), 1, 0.5, 1, 0.3)
+        axes.imshow([[[0.0, 0.0, 0.0]]], interpolation="none")
+        axes.set(title="0", xlabel="0", ylabel="0")
     render_all(figure)
 
 

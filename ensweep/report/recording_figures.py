@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from matplotlib import colormaps
+from matplotlib import colormaps, rc_context
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -251,7 +251,9 @@ def _name_bands(axes: Axes, bands: np.ndarray) -> None:
 def fixed_figure(height: float) -> Figure:
     """Laid out by `placed`, as an automatic layout doubles the time that a figure takes."""
     figure = new_figure(height)
-    figure.set_layout_engine("none")
+    # Unlike "none", this leaves no placeholder, for which saving would draw twice.
+    with rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
     return figure
 
 
