@@ -17,7 +17,7 @@ from common import keep_to_one_core, print_table
 
 import ensweep
 
-REPEATS = 3
+REPEATS = 4
 
 
 def seconds(checkout: Path, file: Path, keys: list[str]) -> float:

@@ -2,9 +2,12 @@
 
 import argparse
 import difflib
+import importlib
 import os
+import sys
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -74,10 +77,10 @@ def main(argv: list[str], owns_process: bool = False) -> int:
     parser.add_argument("keys", nargs="*", metavar="KEY=VALUE", default=[])
     arguments = parser.parse_args(argv)
     with painter(may_fork=owns_process) as paint:
-        return _fit(arguments.path, split_keys(arguments.keys), paint)
+        return _fit(arguments.path, split_keys(arguments.keys), paint, owns_process)
 
 
-def _fit(path: str, typed: dict[str, str], paint: Callable[[Pictures], None]) -> int:
+def _fit(path: str, typed: dict[str, str], paint: Callable[[Pictures], None], owns_process: bool) -> int:
     keys = {_full_key(key, ":" in typed.get("sampler", "")): text for key, text in typed.items()}
     out, name = Path(keys.pop("out", "") or DEFAULT_OUT).expanduser(), keys.pop("name", "")
     formats, specs = _listed(keys.pop("export", "")), _listed(keys.pop("relate", ""))
@@ -98,6 +101,8 @@ def _fit(path: str, typed: dict[str, str], paint: Callable[[Pictures], None]) ->
     folder = out / folder_name(name or f"fit-{Path(path).resolve().stem[:40]}-{identity}")
     outputs.prepare(folder)
 
+    if owns_process and request.settings.compiles:
+        _load_numba_without_blas()
     try:
         result = run_fit(recording, request, progress=True)
     except Exception as error:
@@ -118,6 +123,18 @@ def _fit(path: str, typed: dict[str, str], paint: Callable[[Pictures], None]) ->
     paint(pictures)
     outputs.announce(folder, written + pictures.files())
     return 130 if result.interrupted else 0
+
+
+def _load_numba_without_blas() -> None:
+    """Numba imports all of scipy.linalg, a tenth of a small fit's time, to choose a way to convolve."""
+    blas = "scipy.linalg.cython_blas"
+    if blas not in sys.modules:
+        sys.modules[blas] = None  # type: ignore[assignment]
+        try:
+            with suppress(ImportError):
+                importlib.import_module("numba.np.arraymath")
+        finally:
+            del sys.modules[blas]
 
 
 def _listed(text: str) -> list[str]:
