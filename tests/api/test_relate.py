@@ -142,7 +142,8 @@ def test_variables_come_from_text_and_mat_files(sided, tmp_path):
         "start;stop;angle\n"
         + "".join(f"{t:g};{t + 4:g};{c:g},0\n" for t, c in zip(STARTS, codes[::40], strict=True))
     )
-    for spec in ("angle.txt", "b.mat:behaviour/angle", "b.mat:t+angle", "trials.csv"):
+    pd.DataFrame({"angle": codes}).to_excel(tmp_path / "log.xlsx", index=False)
+    for spec in ("angle.txt", "log.xlsx", "b.mat:behaviour/angle", "b.mat:t+angle", "trials.csv"):
         assert sided.relate(f"{tmp_path}/{spec}")[["preferred", "effect_size"]].iloc[
             0
         ].tolist() == pytest.approx([45, 1])

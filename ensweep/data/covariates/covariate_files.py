@@ -58,15 +58,22 @@ def _chosen(offers: Offers, wanted: str) -> dict[str, Measured]:
 
 
 def _offers(path: Path) -> Offers:
+    if path.suffix.lower() in (".xlsx", ".xlsm"):
+        import pandas as pd
+
+        return _offered(from_object(path.stem, pd.read_excel(path)))
     contents = open_binary(path)
     if contents is None:
-        variables = from_table(_title(path), _text_columns(path))
-        return {name: partial(dict, {name: each}) for name, each in variables.items()}
+        return _offered(from_table(_title(path), _text_columns(path)))
     if contents.format == "NWB":
         from ensweep.data.covariates.nwb_covariates import nwb_offers
 
         return nwb_offers(path)
     return _vectors(path, contents)
+
+
+def _offered(variables: dict[str, Measured]) -> Offers:
+    return {name: partial(dict, {name: each}) for name, each in variables.items()}
 
 
 def _vectors(path: Path, contents: Contents) -> Offers:
@@ -77,7 +84,7 @@ def _vectors(path: Path, contents: Contents) -> Offers:
             and variable.read is not None
             and hasattr(table := variable.read(), "columns")
         ):
-            offers |= {key: partial(dict, {key: each}) for key, each in from_object(path.stem, table).items()}
+            offers |= _offered(from_object(path.stem, table))
         elif (
             variable.shape
             and variable.n_dimensions
