@@ -81,7 +81,7 @@ def describe(
             fits[best].gain_spread,
         ),
         warnings=wording.doubts(
-            recording, len(members), len(null), any(fit.stage.was_cut for fit in fits), fits[best].gain_spread
+            recording, len(members), null, any(fit.stage.was_cut for fit in fits), fits[best].gain_spread
         ),
         **_across_fits(recording, fits, own, best),
     )

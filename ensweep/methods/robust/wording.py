@@ -11,6 +11,8 @@ from ensweep.support.text import counted
 
 # With less than any of these, even a strong ensemble is often missed, so finding none says nothing.
 LEAST_NEURONS, LEAST_FRAMES, LEAST_BURSTS = 5, 100, 10
+# Where the typical shifted copy scores this high, chance itself makes good ensembles.
+REGROUPING_SCORE = 30.0
 # Coefficients of variation of a gain that is worth a word, and of one that is plain to the eye.
 NOTABLE_GAIN, STRONG_GAIN = 0.3, 1.0
 _EVENTS = {"counts": "each neuron's highest counts", "traces": "the largest rises of each trace"}
@@ -44,10 +46,10 @@ def notes(
 
 
 def doubts(
-    recording: Recording, n_ensembles: int, n_shifts: int, was_cut: bool, gain_spread: float
+    recording: Recording, n_ensembles: int, null: np.ndarray, was_cut: bool, gain_spread: float
 ) -> tuple[str, ...]:
     said = []
-    if n_ensembles and not n_shifts:
+    if n_ensembles and not len(null):
         said.append("These ensembles were not yet tested against chance, and may not be real.")
     if was_cut:
         said.append(
@@ -58,6 +60,11 @@ def doubts(
         said.append(
             f"Cannot tell whether there are ensembles: {lack}. None stands out from chance, but so little "
             "data could hide them."
+        )
+    elif not n_ensembles and len(null) and np.median(null) > REGROUPING_SCORE:
+        said.append(
+            "Cannot tell whether there are ensembles: the neurons form groups however they are shifted in "
+            "time, as they do under a strictly periodic stimulus, and none here is better than those."
         )
     elif not n_ensembles and gain_spread > STRONG_GAIN:
         said.append("The neurons do fire together, but all at once: no group stands out from the population.")

@@ -80,11 +80,13 @@ def test_a_stimulus_that_raises_a_rate_for_long_is_an_ensemble_and_sets_the_time
 
 def test_a_periodic_stimulus_is_found_though_shifts_regroup_its_neurons():
     on = np.arange(2000) % 80 // 10 == np.arange(0, 8, 2)[:, None]
-    recording = planted(noise(80, 2000, 0.02), np.split(np.arange(60), 4), on, join=0.15)
+    recording = planted(noise(120, 2000, 0.02), np.split(np.arange(100), 4), on, join=0.15)
     result = fit(recording)
     assert result.best_match > 0.95
     assert np.median(result.chance["null"]) > 50
-    assert fit(ensweep.load(recording, surrogate="shift")).members == []
+    regrouped = fit(ensweep.load(recording, surrogate="shift"))
+    assert regrouped.members == []
+    assert regrouped.warnings[0].startswith("Cannot tell") and "periodic" in regrouped.warnings[0]
 
 
 def test_counts_and_traces_are_used_as_such_unless_they_were_binarised():
