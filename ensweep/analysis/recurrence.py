@@ -96,18 +96,16 @@ def recurrence(recording: Recording, members: list[np.ndarray], rng: np.random.G
     errors = np.sqrt(np.maximum(variance, 1e-20) / n_pairs[:, None])
     found.coactivity[tested] = correlation[0, :, 0]
     found.chance_coactivity[tested] = correlation[0, :, 0] - excess[0, :, 0] + excess[0, :, 1:].mean(axis=1)
-    unlikeness = np.max(
-        [
-            np.abs(each - each.mean(axis=2)[..., None]) / (each.std(axis=2)[..., None] + 1e-9)
-            for each in ranks
-        ],
-        axis=0,
-    )
-    beyond_misfit = excess - np.interp(unlikeness, RANK_DEVIATIONS, GAIN_MARGINS) * np.maximum(
-        correlation - excess, 0
-    )
+    beyond_misfit = excess - _margins(np.array(ranks)) * np.maximum(correlation - excess, 0)
     found.p_value[tested] = np.maximum(family_p_values(excess / errors), _above_zero(beyond_misfit / errors))
     return found
+
+
+def _margins(ranks: np.ndarray) -> np.ndarray:
+    """For each group, by how far the most unusual moment of its ranks lies from the other groups'."""
+    centred = ranks - ranks.mean(axis=-1, keepdims=True)
+    deviations = np.abs(centred) / (centred.std(axis=-1, keepdims=True) + 1e-9)
+    return np.interp(deviations.max(axis=0), RANK_DEVIATIONS, GAIN_MARGINS)
 
 
 def _above_zero(scores: np.ndarray) -> np.ndarray:

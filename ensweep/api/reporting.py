@@ -48,7 +48,7 @@ def write_report(
     paragraph, references = methods_paragraph(result, list(relations))
     reading, doubts = recording.description.split("; "), list(recording.doubts)
     if (kind := _kind_read(result)) != "binary":
-        reading.append(f"{result.sampler} was given the {_VALUES[kind]}; the raster below only shows them")
+        reading.append(f"{result.sampler} was given the {_VALUES[kind]}, and not only their raster")
         doubts = [doubt for doubt in doubts if THRESHOLD_DOUBT not in doubt]
     page = fill(
         "fit.html",
