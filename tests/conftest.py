@@ -8,18 +8,16 @@ from ensweep.sweeping.tracking.target import mlflow_environment
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 SLOWEST_FIRST = (
-    "test_faults",
-    "test_recovery",
-    "test_tracking_server",
-    "test_cluster",
-    "test_sweeping",
-    "test_exactness",
-    "test_reproduce",
-    "test_loopback",
-    "test_local_ray",
-    "test_page",
-    "test_contract",
-    "test_released_formats",
+    *("test_faults", "test_recovery", "test_cluster", "test_exactness", "test_sweeping"),
+    *(
+        "test_tracking_server",
+        "test_reproduce",
+        "test_local_ray",
+        "test_search",
+        "test_loopback",
+        "test_page",
+    ),
+    *("test_any_method", "test_tutorial", "test_mlflow_stores", "test_grid", "test_fit", "test_chains"),
 )
 
 
