@@ -103,8 +103,9 @@ def test_demand_ends_with_the_driver_and_leaves_the_user_s_own_request(cluster, 
 def test_the_pool_asks_for_nodes_grows_into_them_and_outlives_their_loss_and_preemption(cluster, lab):
     cluster.resize(0)
     lab.order("hold-0", "hold-1")
-    sweep = lab.start(*SWEEP, cluster.key, "retries=1")
-    sweep.until(lambda: cluster.ask("demand") == [ACTOR] * 6)
+    # So many actors wait that their loss with a node could pass for workers that cannot start.
+    sweep = lab.start(*SWEEP, "seed=range(30)", cluster.key, "retries=1")
+    sweep.until(lambda: cluster.ask("demand") == [ACTOR] * 30)
     first = cluster.ask("add")
     sweep.until(lambda: lab.starts(0))
     second = cluster.ask("add")
@@ -123,7 +124,7 @@ def test_the_pool_asks_for_nodes_grows_into_them_and_outlives_their_loss_and_pre
     third = cluster.ask("add")
     assert "(raylet)" not in sweep.ends()
     assert [start.node for start in lab.starts(0)] == [first, second, third]
-    assert_whole(lab.sweep, SEEDS)
+    assert_whole(lab.sweep, range(30))
     wait_for(lambda: cluster.ask("demand") == [], 30)
 
 

@@ -11,7 +11,11 @@ from ensweep.data.recording import Recording
 from ensweep.sweeping.running.worker import Lost, Reply, Worker
 
 
-class Preempted(Lost):
+class NodeLost(Lost):
+    """Its node is gone."""
+
+
+class Preempted(NodeLost):
     """Its node was taken back, which says nothing about the trial."""
 
 

@@ -17,7 +17,7 @@ from ensweep.support.text import cause_of, counted
 from ensweep.sweeping.options import RayOptions
 from ensweep.sweeping.running.backlog import MEMORY_STEP
 from ensweep.sweeping.running.cluster import Venue
-from ensweep.sweeping.running.pool import Died, Member, OutOfMemory, Pool, Preempted
+from ensweep.sweeping.running.pool import Died, Member, NodeLost, OutOfMemory, Pool, Preempted
 from ensweep.sweeping.running.worker import Actor, Hello, Lost, Reply, versions
 from ensweep.version import __version__
 
@@ -101,7 +101,8 @@ class RayPool(Pool):
         if isinstance(reply, Lost):
             self.discard(member)
             if member.host is None:
-                if not isinstance(reply, Preempted):
+                # A node takes along all the actors that were queued on it.
+                if not isinstance(reply, NodeLost):
                     self._count_failed_start(reply.cause)
                 return None
             # Its idle neighbours may have died with it, and would each cost a trial an attempt.
@@ -233,5 +234,5 @@ def loss_of(error: BaseException) -> Lost:
     if isinstance(error, RayTaskError) or "Traceback" in text:
         return Lost(text.splitlines()[-1].strip())
     if isinstance(error, NodeDiedError) or "node has died" in text:
-        return Lost("its worker's node was lost")
+        return NodeLost("its worker's node was lost")
     return Died("its worker died")
