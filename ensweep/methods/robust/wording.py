@@ -37,9 +37,11 @@ def notes(
         events = "the onsets of each neuron's activity" if lasts else "each neuron's active frames"
     said = [f"{scale}.", f"Events are {events}."]
     if n_shifts:
-        test = f"An ensemble must beat the best one of {n_shifts} shifted copies (p < {ALPHA}), and recur"
-        failed = f"; {counted(n_left_out, 'further group')} did not" * (n_left_out > 0)
-        said.append(f"{test} in another fit{failed}.")
+        failed = f" {counted(n_left_out, 'further group')} did not pass." * (n_left_out > 0)
+        said.append(
+            f"An ensemble must recur in another fit, and beat chance at p < {ALPHA}. P-values come from a "
+            f"tail fitted to the best scores of {n_shifts} shifted copies; close calls get more.{failed}"
+        )
     if gain_spread > NOTABLE_GAIN:
         said.append(f"The whole population's rate varies by about {gain_spread:.0%}, which is no ensemble.")
     return tuple(said)
