@@ -43,7 +43,7 @@ def run(reading: Reading, kind: str, tau: float, share: float, steps: int, seed:
     scatter_omega(state)
     trace = np.zeros(steps, TRACE)
     trace["q"], trace["epsilon"] = schedule(kind, share * n_neurons, tau, np.arange(1, steps + 1))
-    run_reading(model, state, reading, new_scratch(state), trace)
+    run_reading(model, state, reading, new_scratch(model, state), trace)
     return trace["ari"][-1], trace["n_ensembles"].max()
 
 
