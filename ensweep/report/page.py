@@ -85,8 +85,7 @@ def _facts(design: Design) -> list[tuple[str, str]]:
 
 
 def _drawn(section: Section, folder: Path) -> dict[str, Any]:
-    shown = {"slug": section.slug, "title": section.title, "text": section.text, "table": section.table}
-    shown |= {"methods": section.methods}
+    shown = {name: getattr(section, name) for name in ("slug", "title", "text", "table", "methods")}
     if section.draw is None:
         return shown | {"png": None}
     try:

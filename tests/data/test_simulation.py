@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from ensweep import simulate
 from ensweep.data.recording import Recording, pack_rows, unpack_rows
-from ensweep.data.simulation.paper_model import ensemble_sizes, simulate
+from ensweep.data.simulation.paper_model import ensemble_sizes
 from ensweep.support.errors import EnsweepError
 from tests.data.writers import random_raster
 

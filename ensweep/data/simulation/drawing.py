@@ -49,10 +49,16 @@ class Shape:
 
 
 def draw_membership(
-    rng: np.random.Generator, n_neurons: int, pool: np.ndarray, n_ensembles: int, size: int, overlap: bool
+    rng: np.random.Generator,
+    n_neurons: int,
+    n_ensembles: int,
+    size: int,
+    overlap: bool,
+    pool: np.ndarray | None = None,
 ) -> np.ndarray:
     """Ensembles × neurons. With `overlap`, each is drawn from the pool as if it were the only one."""
     membership = np.zeros((n_ensembles, n_neurons), bool)
+    pool = np.arange(n_neurons) if pool is None else pool
     dealt = rng.permutation(pool)
     for ensemble, row in enumerate(membership):
         first = ensemble * size

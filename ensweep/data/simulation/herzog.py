@@ -60,14 +60,9 @@ class _Patterns:
 
 
 def draw_herzog(options: HerzogOptions) -> Recording:
-    seed, n_neurons, n_ensembles = options.seed, options.n_neurons, options.n_ensembles
+    seed, n_ensembles, size = options.seed, options.n_ensembles, options.ensemble_size
     membership = draw_membership(
-        stream(seed, _MEMBERS),
-        n_neurons,
-        np.arange(n_neurons),
-        n_ensembles,
-        options.ensemble_size,
-        options.overlap,
+        stream(seed, _MEMBERS), options.n_neurons, n_ensembles, size, options.overlap
     )
     turns = np.repeat(np.arange(n_ensembles), options.n_occupied // max(1, n_ensembles))
     events = np.zeros((n_ensembles, options.n_frames), bool)

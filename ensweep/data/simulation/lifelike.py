@@ -174,7 +174,7 @@ def draw_lifelike(options: LifelikeOptions) -> Recording:
     seed, n_neurons, n_ensembles = options.seed, options.n_neurons, options.n_ensembles
     rng = stream(seed, _MEMBERS)
     pool = rng.permutation(n_neurons)[: options.pool]
-    membership = draw_membership(rng, n_neurons, pool, n_ensembles, options.size, options.overlap)
+    membership = draw_membership(rng, n_neurons, n_ensembles, options.size, options.overlap, pool)
     events = draw_events(stream(seed, _EVENTS), n_ensembles, options.n_frames, options.p)
     gain = smooth_lognormal(stream(seed, _GAIN), options.n_frames, options.gain, options.gain_width)
     ensembles = counted(n_ensembles, "ensemble") + (f" of {options.size}" if n_ensembles else "")

@@ -83,14 +83,9 @@ class _Tectum:
 
 
 def draw_moelter(options: MoelterOptions) -> Recording:
-    seed, n_neurons, n_ensembles = options.seed, options.n_neurons, options.n_ensembles
+    seed, n_ensembles, size = options.seed, options.n_ensembles, options.ensemble_size
     membership = draw_membership(
-        stream(seed, _MEMBERS),
-        n_neurons,
-        np.arange(n_neurons),
-        n_ensembles,
-        options.ensemble_size,
-        options.overlap,
+        stream(seed, _MEMBERS), options.n_neurons, n_ensembles, size, options.overlap
     )
     events = draw_events(stream(seed, _EVENTS), n_ensembles, options.n_frames, options.p)
     about = f"ΔF/F after Mölter, simulated with {counted(n_ensembles, 'ensemble')} and seed {seed}"

@@ -51,12 +51,6 @@ class SyntheticOptions(Alteration, Shape):
         return np.broadcast_to(np.array(values, dtype=np.float64), self.n_ensembles)
 
 
-def simulate(n_neurons: int = 500, n_frames: int = 1000, n_ensembles: int = 10, **keys: Any) -> Recording:
-    options = SyntheticOptions(n_neurons, n_frames, n_ensembles, **keys)
-    options.check()
-    return options.alter(draw_synthetic(options))
-
-
 def draw_synthetic(options: SyntheticOptions) -> Recording:
     seed, n_neurons, n_frames = options.seed, options.n_neurons, options.n_frames
     n_ensembles, imbalance = options.n_ensembles, options.imbalance

@@ -138,7 +138,7 @@ def _planting(
         )
     n_events = n_events or max(1, min(PLANTED_EVENTS, int(MOST_SHARE * len(frames) / length)))
     require(n_events <= len(frames), "plant_events", n_events, f"at most the {len(frames)} observed frames")
-    membership = draw_membership(stream(seed, _MEMBERS), recording.n_neurons, neurons, plant, size, True)
+    membership = draw_membership(stream(seed, _MEMBERS), recording.n_neurons, plant, size, True, neurons)
     onsets, rng = np.zeros((plant, recording.n_frames), bool), stream(seed, _EVENTS)
     for row in onsets:
         row[rng.choice(frames, n_events, replace=False)] = True
