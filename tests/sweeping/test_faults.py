@@ -139,13 +139,15 @@ def test_sweeps_that_start_at_once_in_one_new_out(lab):
 
 
 def test_a_long_trial_resumes_from_its_checkpoint_bit_for_bit(lab):
-    steps = 100_000
-    trial = [*SMALL_DATA, f"sampler.steps={steps}", "name=s", "report=false", "checkpoint_seconds=0.1"]
+    steps = 400_000
+    trial = [*SMALL_DATA, f"sampler.steps={steps}", "name=s", "report=false", "checkpoint_seconds=0.02"]
+    lab.order("pause")
     command = lab.start(*trial, "tracking.enabled=false")
     (checkpoint,) = command.until(lambda: list(lab.out.glob("trials/checkpoints/*.npz")))
     assert not lab.has_process("raylet/raylet")
     command.process.kill()
     command.process.wait()
+    lab.withdraw("pause")
     assert "1 trial can resume from a checkpoint" in lab.run("status", lab.sweep)
     assert "Resuming" in lab.run(*trial, "tracking.enabled=false", "checkpoint_seconds=60")
     first, second = lab.starts()

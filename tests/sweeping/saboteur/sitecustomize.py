@@ -1,8 +1,9 @@
 """On the PYTHONPATH of real sweeps, where it makes trials misbehave as files in $SABOTAGE say.
 
 hold-SEED keeps a trial in flight, raise-SEED makes it raise, die-SEED kills its worker, hang-SEED
-makes it never return. `release` makes workers claim another version. `private` names a folder that
-workers may not open. Each start of a trial adds a line to `starts`.
+makes it never return. `pause` holds each trial after its first slice.
+`release` makes workers claim another version. `private` names a folder that workers may not open.
+Each start of a trial adds a line to `starts`.
 """
 
 import importlib.machinery
@@ -37,7 +38,7 @@ def sabotage_runs(module):
                 os.kill(os.getpid(), signal.SIGKILL)
             if (ORDERS / f"hang-{self.seed}").exists():
                 time.sleep(120)
-            if (ORDERS / f"hold-{self.seed}").exists():
+            if (ORDERS / f"hold-{self.seed}").exists() or (self.progress and (ORDERS / "pause").exists()):
                 time.sleep(0.05)
                 return False
             return super().advance(seconds)
