@@ -63,7 +63,7 @@ def _dispatch(arguments: list[str], owns_process: bool) -> int:
         raise EnsweepError(
             f"{first} is not a command; " + (f"did you mean {guess}?" if guess else "see ensweep --help.")
         )
-    return int(importlib.import_module("ensweep.cli.run").main(arguments or [first]))
+    return int(importlib.import_module("ensweep.cli.sweep").main(arguments or [first]))
 
 
 def _complain(text: str) -> None:
