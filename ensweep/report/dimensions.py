@@ -27,6 +27,8 @@ from ensweep.sweeping.trial import SEED_KEYS
 AUTOMATIC = "auto"
 # Their values name a setting without the key.
 _SELF_NAMING = ("sampler", "data.regime")
+# A regime is always named, and these values of its keys never are.
+_PLAIN_REGIME = {"data": "regime", "data.regime": None, "data.surrogate": "none", "data.plant": 0}
 # Quantiles over seeds that bound every band and bar.
 BAND = (0.05, 0.95)
 
@@ -60,7 +62,8 @@ class Design:
     def __init__(self, table: pd.DataFrame, axes: Sequence[str], best_match_leads: bool = False) -> None:
         # By the whole table, so that a failure changes no other method's colour.
         self.colours = dict(zip(table["sampler"].unique(), itertools.cycle(SERIES_COLOURS)))
-        self.keys = [key for key in dict.fromkeys(["sampler", *axes]) if key not in SEED_KEYS]
+        named = [key for key in _SELF_NAMING if key in table]
+        self.keys = [key for key in dict.fromkeys(["sampler", *axes, *named]) if key not in SEED_KEYS]
         trials = table[table["status"] == "finished"].reset_index(drop=True)
         if "sampler.tau" in self.keys and "sampler.schedule" in trials:
             uses_tau = trials["sampler.schedule"].isna() | (trials["sampler.schedule"] == "exponential")
@@ -149,12 +152,11 @@ class Design:
 
     def _name_parts(self, setting: int, keys: Sequence[str]) -> list[str]:
         values = self.settings.loc[setting]
+        unsaid = _PLAIN_REGIME if pd.notna(values.get("data.regime")) else {}
         return [
             value_text(values[key]) if key in _SELF_NAMING else f"{short_key(key)}={value_text(values[key])}"
             for key in keys
-            if pd.notna(values[key])
-            and self.usual.get(key) != values[key]
-            and (key, values[key]) != ("data", "regime")
+            if pd.notna(values[key]) and (self.usual | unsaid).get(key) != values[key]
         ]
 
     def _find_dimensions(self) -> list[Dimension]:
@@ -230,6 +232,8 @@ def _with_automatic(trials: pd.DataFrame, key: str) -> pd.Series:
 
 def _best_known_score(trials: pd.DataFrame, best_match_leads: bool) -> Measure:
     """One that every trial has, or else one that some have. The log joint is the last resort."""
+    # A recording beside its shifted copy is judged as a recording: only the copy has a truth.
+    trials = trials if trials["is_null"].all() else trials[~trials["is_null"]]
     scores = [each for each in (BEST_MATCH if best_match_leads else ARI, HELDOUT) if has_any(trials, each)]
     complete = [each for each in scores if trials[each.column].notna().all()]
     return [*complete, *scores, LOG_JOINT if has_any(trials, LOG_JOINT) else NO_SCORE][0]

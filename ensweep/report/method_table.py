@@ -106,6 +106,6 @@ def _note(design: Design) -> str:
         if design.trials["is_null"].any()
         else "",
         f"Cells are means over {design.n_seeds} seeds." if design.n_seeds > 1 else "There is one seed.",
-        "Times are wall-clock seconds on one core, beside other trials. A dash has no finished trial.",
+        "Times are wall-clock seconds on one core, beside other trials. A dash has no trial to go by.",
     ]
     return " ".join(filter(None, notes))

@@ -81,6 +81,21 @@ def test_a_shifted_recording_is_the_null_of_each_planted_one():
     assert method_table(Design(grid({TAU: [1, 2]}), [TAU])) is None
 
 
+def test_one_regime_beside_a_file_keeps_its_name():
+    plain = {"data": ["regime"], REGIME: ["herzog"], "data.surrogate": ["none"], "data.plant": [0]}
+    planted = {"data": ["file"], "data.surrogate": ["shift"], "data.plant": [6]}
+    table = pd.concat([grid(plain), grid(planted)], ignore_index=True)
+    names = [name for name, _ in method_table(Design(table, list(planted))).rows]
+    assert names == ["herzog", "data=file, surrogate=shift, plant=6"]
+
+
+def test_a_recording_beside_its_shifted_copy_is_ranked_by_its_own_score():
+    axes = {"data.surrogate": ["shift", "none"], TAU: [1, 2]}
+    table = grid(axes, is_null=[True, True, False, False], ari=np.nan, best_match=[1, 1, np.nan, np.nan])
+    design = Design(table.assign(heldout_score=[np.nan, np.nan, 0.1, 0.2]), list(axes), best_match_leads=True)
+    assert design.ranking()[:2] == [3, 2] and method_table(design) is None
+
+
 def test_best_match_leads_only_where_the_truth_is_no_partition():
     table = grid({TAU: [1, 2]}, ari=[0.9, 0.1], best_match=[0.2, 0.8])
     designs = [Design(table, [TAU], leads) for leads in (False, True)]
