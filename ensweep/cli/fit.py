@@ -28,7 +28,7 @@ from ensweep.support.checks import require_choice
 from ensweep.support.console import say
 from ensweep.support.errors import EnsweepError, EnsweepWarning
 from ensweep.support.text import digest, folder_name
-from ensweep.sweeping.options import DEFAULT_OUT
+from ensweep.sweeping.run_options import DEFAULT_OUT
 
 if TYPE_CHECKING:
     from ensweep.api.answers import Relations

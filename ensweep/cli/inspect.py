@@ -9,7 +9,7 @@ from ensweep.cli.keys import file_options, split_keys
 from ensweep.cli.parser import Parser
 from ensweep.data.loading import Loader
 from ensweep.data.options import FileOptions
-from ensweep.data.readers.files import find_inputs
+from ensweep.data.readers.inputs import find_inputs
 from ensweep.data.recording import Recording
 from ensweep.data.sources import AmbiguousInput, Source, listing
 from ensweep.support.errors import EnsweepWarning

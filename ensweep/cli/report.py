@@ -4,8 +4,8 @@ from pathlib import Path
 
 from ensweep.cli.parser import Parser
 from ensweep.support.text import printable
-from ensweep.sweeping.options import DEFAULT_OUT
 from ensweep.sweeping.plan import sweep_folders
+from ensweep.sweeping.run_options import DEFAULT_OUT
 
 
 def main(argv: list[str]) -> int:

@@ -7,8 +7,8 @@ from ensweep.cli.parser import Parser
 from ensweep.support.console import say
 from ensweep.support.text import counted
 from ensweep.sweeping.journal import FINISHED, Journal, Outcome
-from ensweep.sweeping.options import DEFAULT_OUT
 from ensweep.sweeping.plan import Plan, sweep_folders
+from ensweep.sweeping.run_options import DEFAULT_OUT
 from ensweep.sweeping.search.standing import Standing
 from ensweep.sweeping.trial import Trial
 

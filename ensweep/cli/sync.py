@@ -10,8 +10,8 @@ from ensweep.support.console import say
 from ensweep.support.errors import EnsweepError
 from ensweep.support.text import HIDDEN, counted, without_password
 from ensweep.sweeping.journal import Journal
-from ensweep.sweeping.options import DEFAULT_OUT, TrackingOptions
 from ensweep.sweeping.plan import Plan, sweep_folders
+from ensweep.sweeping.run_options import DEFAULT_OUT, TrackingOptions
 from ensweep.sweeping.stored import StoredSweep
 from ensweep.sweeping.tracking.target import EXPERIMENT_VARIABLE, URI_VARIABLE, mlflow_variables, tracking_uri
 from ensweep.sweeping.tracking.tracker import Tracker

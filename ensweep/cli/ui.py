@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ensweep.cli.parser import Parser
-from ensweep.sweeping.options import DEFAULT_OUT
+from ensweep.sweeping.run_options import DEFAULT_OUT
 from ensweep.sweeping.tracking.server import serve
 
 

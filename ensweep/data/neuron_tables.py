@@ -8,7 +8,7 @@ import numpy as np
 from ensweep.data.options import FileOptions
 from ensweep.data.readers.cells import Lines, read_lines
 from ensweep.data.readers.contents import Contents
-from ensweep.data.readers.files import open_binary
+from ensweep.data.readers.inputs import open_binary
 from ensweep.data.readers.workbook import Workbook, sheet_lines
 from ensweep.data.sources import AmbiguousInput, listing
 from ensweep.support.errors import EnsweepError

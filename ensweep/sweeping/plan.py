@@ -14,7 +14,7 @@ from ensweep.data.recording import Recording
 from ensweep.support.errors import EnsweepError
 from ensweep.support.files import FORMAT_VERSION, DamagedFile, require_format, write_whole
 from ensweep.support.text import folder_name, shown
-from ensweep.sweeping.options import RunOptions
+from ensweep.sweeping.run_options import RunOptions
 from ensweep.sweeping.search.record import SearchRecord
 from ensweep.sweeping.search.space import Space
 from ensweep.sweeping.trial import GROUPS, Section, Trial

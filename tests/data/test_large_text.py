@@ -9,7 +9,7 @@ import pytest
 
 from ensweep.data.loading import load
 from ensweep.data.options import FileOptions
-from ensweep.data.readers import cells, number_blocks, text, text_bytes
+from ensweep.data.readers import cells, number_blocks, text_bytes, text_files
 from ensweep.support.errors import EnsweepError
 from tests.data.writers import as_text, quiet
 
@@ -20,7 +20,7 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", quiet)
 def as_if_large(monkeypatch):
     monkeypatch.setattr(cells, "PART_BYTES", 37)
     monkeypatch.setattr(text_bytes, "PART_BYTES", 37)
-    monkeypatch.setattr(text, "_CELLS_A_BLOCK", 20)
+    monkeypatch.setattr(text_files, "_CELLS_A_BLOCK", 20)
     monkeypatch.setattr(number_blocks, "_ARROW_PAYS_FROM_BYTES", 0)
     monkeypatch.setattr(number_blocks, "_LONG_ROW", 5)
 
@@ -63,7 +63,7 @@ def test_every_parser_reads_the_same(tmp_path, as_if_large, spelling):
             rng.choice(["utf-8", "utf-16", "cp1252"])
         )
         path.write_bytes(gzip.compress(raw) if rng.random() < 0.3 else raw)
-        table = text.read_table(path, FileOptions(header=False))
+        table = text_files.read_table(path, FileOptions(header=False))
         wanted = [[spelling[cell] for cell in row] for row in written]
         assert np.array_equal(table.values, wanted, equal_nan=True), raw
         assert names is None or table.texts[0].tolist() == names

@@ -27,7 +27,7 @@ print("the script goes on")
 CALLER_S_RAY = """
 import sys
 import ensweep
-from ensweep.sweeping.options import RayOptions
+from ensweep.sweeping.run_options import RayOptions
 from ensweep.sweeping.running.cluster import connected
 
 # Calls ray.init as a user would, but on loopback.

@@ -10,7 +10,7 @@ from ensweep.data.covariates.covariate import Measured
 from ensweep.data.covariates.given import MOST_COLUMNS, from_columns, from_object, from_table
 from ensweep.data.readers.cells import number, read_lines
 from ensweep.data.readers.contents import Contents, reading
-from ensweep.data.readers.files import open_binary
+from ensweep.data.readers.inputs import open_binary
 from ensweep.data.sources import listing
 from ensweep.support.errors import EnsweepError
 

@@ -10,8 +10,8 @@ from ensweep.data.preprocessing.timeline import Events, share_within
 from ensweep.data.readers import names
 from ensweep.data.readers.cells import number
 from ensweep.data.readers.contents import reading
-from ensweep.data.readers.files import open_binary
-from ensweep.data.readers.text import read_table
+from ensweep.data.readers.inputs import open_binary
+from ensweep.data.readers.text_files import read_table
 from ensweep.data.sources import AmbiguousInput, Remarks, Source, Trials, listing
 from ensweep.support.errors import EnsweepError
 

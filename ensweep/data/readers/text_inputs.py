@@ -5,7 +5,7 @@ from pathlib import Path
 from ensweep.data.options import FileOptions
 from ensweep.data.readers.contents import Contents
 from ensweep.data.readers.programs import inscopix, neuroscope
-from ensweep.data.readers.text import open_text
+from ensweep.data.readers.text_files import open_text
 from ensweep.data.readers.workbook import Workbook
 from ensweep.support.errors import EnsweepError
 

@@ -16,8 +16,8 @@ from ensweep.data.readers import names
 from ensweep.data.readers.cells import Lines, is_value, lines_in
 from ensweep.data.readers.contents import Contents, Variable
 from ensweep.data.readers.table_contents import source_of
-from ensweep.data.readers.text import table_in
 from ensweep.data.readers.text_bytes import gather
+from ensweep.data.readers.text_files import table_in
 from ensweep.data.sources import AmbiguousInput, Source, listing
 from ensweep.support.errors import EnsweepError
 

@@ -14,7 +14,7 @@ from ensweep.sweeping.grid.known_keys import check_keys
 from ensweep.sweeping.grid.overrides import read_overrides
 from ensweep.sweeping.grid.presets import split_config_dir
 from ensweep.sweeping.grid.sweep_file import SweepFile, read_sweep_file
-from ensweep.sweeping.options import RayOptions, RunOptions, SearchOptions, TrackingOptions
+from ensweep.sweeping.run_options import RayOptions, RunOptions, SearchOptions, TrackingOptions
 from ensweep.sweeping.search.ranges import Interval
 from ensweep.sweeping.search.space import Point
 from ensweep.sweeping.trial import GROUPS, SEED_KEYS

@@ -13,8 +13,8 @@ from ensweep.sweeping.grid.arguments import Grid
 from ensweep.sweeping.grid.branches import branches_of, intervals_in
 from ensweep.sweeping.grid.design import MOST_TRIALS, Design
 from ensweep.sweeping.grid.trial_builder import TrialBuilder
-from ensweep.sweeping.options import SearchOptions
 from ensweep.sweeping.plan import Job, Plan
+from ensweep.sweeping.run_options import SearchOptions
 from ensweep.sweeping.search.metrics import choose_metric
 from ensweep.sweeping.search.record import SearchRecord
 from ensweep.sweeping.search.space import Point, Space

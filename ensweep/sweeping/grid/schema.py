@@ -9,7 +9,7 @@ from ensweep.data.options import AlmOptions, FileOptions
 from ensweep.data.simulation.generators import GENERATORS
 from ensweep.methods.mcmc.priors import PRIORS
 from ensweep.methods.registry import shipped_methods
-from ensweep.sweeping.options import RunOptions
+from ensweep.sweeping.run_options import RunOptions
 
 DATA_OPTIONS: dict[str, Any] = {name: generator.options for name, generator in GENERATORS.items()}
 DATA_OPTIONS |= {"file": FileOptions, "alm": AlmOptions}

@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 
 from ensweep.support.errors import EnsweepError
 from ensweep.support.text import cause_of
-from ensweep.sweeping.options import RayOptions
+from ensweep.sweeping.run_options import RayOptions
 from ensweep.sweeping.running.local_ray import LOCAL, local_ray
 from ensweep.sweeping.running.ray_start import environment, private, start_ray, without_notices
 

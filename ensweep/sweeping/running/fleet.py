@@ -3,7 +3,7 @@
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
-from ensweep.sweeping.options import RayOptions
+from ensweep.sweeping.run_options import RayOptions
 from ensweep.sweeping.running.cluster import cluster_address, connected
 from ensweep.sweeping.running.pool import InlinePool, Pool
 

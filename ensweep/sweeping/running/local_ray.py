@@ -23,7 +23,7 @@ import psutil
 from ensweep.support.errors import EnsweepError
 from ensweep.support.machine import memory_limit, usable_cores
 from ensweep.support.text import cause_of
-from ensweep.sweeping.options import RayOptions
+from ensweep.sweeping.run_options import RayOptions
 from ensweep.sweeping.running.ray_start import (
     environment,
     private,

@@ -14,7 +14,7 @@ from ensweep.data.recording import Recording
 from ensweep.support.console import say
 from ensweep.support.errors import EnsweepError, EnsweepWarning
 from ensweep.support.text import cause_of, counted
-from ensweep.sweeping.options import RayOptions
+from ensweep.sweeping.run_options import RayOptions
 from ensweep.sweeping.running.backlog import MEMORY_STEP
 from ensweep.sweeping.running.cluster import Venue
 from ensweep.sweeping.running.pool import Died, Member, NodeLost, OutOfMemory, Pool, Preempted

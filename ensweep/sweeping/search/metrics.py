@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from ensweep.data.recording import Recording
 from ensweep.support.checks import require_choice
 from ensweep.support.errors import EnsweepError
-from ensweep.sweeping.options import SearchOptions
+from ensweep.sweeping.run_options import SearchOptions
 from ensweep.sweeping.stored import MOST_RECORDINGS_ASKED, SCORES, truth_is_no_partition
 from ensweep.sweeping.trial import Trial
 

@@ -14,7 +14,7 @@ from typing import Any, Self
 from ensweep.support.console import meter, say
 from ensweep.support.machine import usable_cores
 from ensweep.support.text import printable, without_password
-from ensweep.sweeping.options import DEFAULT_OUT, TrackingOptions
+from ensweep.sweeping.run_options import DEFAULT_OUT, TrackingOptions
 from ensweep.sweeping.tracking.target import (
     EXPERIMENT_VARIABLE,
     URI_VARIABLE,
