@@ -13,13 +13,15 @@ from ensweep.data.recording import Recording
 from ensweep.methods.inference import RATES, Inference
 from ensweep.methods.partitions import compact
 from ensweep.support.errors import EnsweepError
-from ensweep.support.files import FORMAT_VERSION, replacing, write_rows, write_whole
+from ensweep.support.files import replacing, write_rows, write_whole
 from ensweep.support.text import cell
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 RESULT_FILE = "result.npz"
+# Users' scripts read the MAT export by name, so only a changed meaning raises this.
+MAT_VERSION = 1
 Columns = dict[str, np.ndarray]
 _FIELDS_FOR_MATLAB = (
     "sampler", "labels", "background", "confidence", "activity", "n_ensembles", "trace", "chance",
@@ -100,7 +102,7 @@ def write_mat(
         members[label] = rows + 1.0
     overlaps = overlap_columns(recording, fitted)
     content = {
-        "format_version": FORMAT_VERSION,
+        "format_version": MAT_VERSION,
         "description": recording.description,
         "neuron_ids": recording.neuron_ids,
         "frame_times": recording.frame_times,

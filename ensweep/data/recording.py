@@ -40,7 +40,7 @@ __all__ = [
     "unpack_rows",
 ]
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # `rates` is a plain array for figures and users, so it is kept only while it takes a few megabytes.
 MAX_KEPT_RATES = 2 * 10**6
 # Below this share of the frames, a fit of the common span would describe a scrap of the recording.

@@ -18,7 +18,9 @@ import numpy as np
 
 from ensweep.support.errors import EnsweepError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# Format 2 only adds entries, and lets a method leave out those that it lacks: format 1 is read as it is.
+READABLE_FORMATS = (1, 2)
 _META = "meta.json"
 # Setting up deflate costs more than it gains on a smaller array.
 _SMALL_BYTES = 1024
@@ -31,7 +33,7 @@ class DamagedFile(EnsweepError):
 
 
 def require_format(path: Path, version: object) -> None:
-    if version != FORMAT_VERSION:
+    if version not in READABLE_FORMATS:
         raise EnsweepError(
             f"{path} is in format {version}, and this ensweep reads format {FORMAT_VERSION}; upgrade ensweep."
         )

@@ -13,7 +13,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from ensweep.support.files import FORMAT_VERSION, DamagedFile, replacing, writing
+from ensweep.support.files import FORMAT_VERSION, READABLE_FORMATS, DamagedFile, replacing, writing
 from ensweep.sweeping.plan import Plan
 from ensweep.sweeping.store import Store
 from ensweep.sweeping.trial import Trial
@@ -51,7 +51,7 @@ class Journal:
                     outcome = json.loads(line)
                 except ValueError:
                     continue
-                if isinstance(outcome, dict) and outcome.get("format") == FORMAT_VERSION:
+                if isinstance(outcome, dict) and outcome.get("format") in READABLE_FORMATS:
                     yield outcome, offset
 
     def outcomes(self, plan: Plan, on_damage: Callable[[Trial], None] | None = None) -> Iterator[Outcome]:

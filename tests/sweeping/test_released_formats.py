@@ -57,3 +57,23 @@ def test_a_saved_fit_opens():
     assert result.memberships["neuron"].tolist() == [f"cell {index}" for index in range(16)]
     assert result.recording.frame_times[:2].tolist() == [0, 0.1]
     assert result.config["sampler.steps"] == 30
+
+
+def test_format_2_opens_with_overlaps_a_search_and_no_trace_of_a_users_file(tmp_path):
+    folder = shutil.copytree(FIXTURE.with_name("format-2"), tmp_path / "copy")
+    truth = [list(range(7)), list(range(5, 12))]
+    stored = ensweep.open_sweep(folder / "out" / "recorded")
+    assert stored.table["sampler"].tolist() == ["robust", "ica", "mine.py:halves"]
+    robust, _, halves = map(stored.inference, stored.table["trial_id"])
+    assert [rows.tolist() for rows in robust.members] == truth
+    assert (robust.groups["p_value"][:2] < 0.01).all()
+    assert halves.log_joint is None
+    recording = stored.recording(stored.table["trial_id"][0])
+    assert [rows.tolist() for rows in recording.members] == truth
+    counts = np.loadtxt(folder / "counts.csv", delimiter=",")
+    assert np.array_equal(next(recording.value_blocks())[1], counts, equal_nan=True)
+
+    assert ensweep.open_sweep(folder / "out" / "searched").table["search_stage"].nunique() == 2
+    result = ensweep.load_result(folder / "fit.npz")
+    assert result.overlaps["neuron"].tolist() == truth[0] + truth[1]
+    assert result.recording.positions[1].tolist() == [2, 3]

@@ -103,7 +103,8 @@ class Search:
 
     def to_arrays(self) -> Arrays:
         stage = np.frombuffer(json.dumps(asdict(self.stage)).encode(), np.uint8)
-        arrays = {"stage": stage, "scores": self._scores} | nest("draw", self.draw.to_arrays())
+        arrays: Arrays = {"stage": stage, "scores": self._scores}
+        arrays |= nest("draw", self.draw.to_arrays())
         return arrays if self._samples is None else arrays | nest("samples", self._samples.to_arrays())
 
     def restore(self, arrays: Arrays) -> None:
