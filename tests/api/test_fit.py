@@ -101,13 +101,15 @@ def test_ctrl_c_returns_what_there_is(sampler):
 
 
 def test_words_and_tables(result):
-    assert repr(result) == f"<Result of {result.sampler}: 3 ensembles of 59 neurons, 10 background, 1 silent>"
+    # One noisy neuron happens to fire with an ensemble, and robust gives it a probability of about 0.7.
+    doubtful = int(result.sampler == "robust")
+    members, background = 59 + doubtful, 10 - doubtful
+    counts = f"3 ensembles of {members} neurons, {background} background, 1 silent"
+    assert repr(result) == f"<Result of {result.sampler}: {counts}>"
     assert "Number of ensembles in the posterior: 3 (100%)" in result.summary()
-    assert result.memberships["kind"].value_counts().to_dict() == {
-        "member": 59,
-        "background": 10,
-        "silent": 1,
-    }
+    kinds = result.memberships["kind"].value_counts().to_dict()
+    assert kinds == {"member": members, "background": background, "silent": 1}
+    assert len(result.memberships.query("kind == 'member' and confidence > 0.9")) == 59
     assert result.ensembles.query("not background")["lambda1"].between(0.5, 0.7).tolist() == [True] * 3
     chains = result.config.get("sampler.chains") or result.config["sampler.fits"]
     assert result.to_arviz().posterior.sizes["chain"] == chains
