@@ -76,7 +76,8 @@ class IcaMethod(Method):
         _import_libraries()
 
     def start(self, recording: Recording, prior: Any, seed: int, threads: int) -> Procedure:
-        return Stepwise(self.name, recording, self._steps(recording, np.random.default_rng(seed)))
+        steps = self._steps(recording, np.random.default_rng(seed))
+        return Stepwise(self.name, recording, _with_one_thread_for_scipy(steps))
 
     def _steps(self, recording: Recording, rng: np.random.Generator) -> Iterator[Found | float]:
         rows, scores = _varying_z_scores(recording)
@@ -114,6 +115,20 @@ METHOD = IcaMethod
 def _import_libraries() -> None:
     for library in ("sklearn.decomposition", "scipy.sparse.linalg"):
         import_module(library)
+
+
+def _with_one_thread_for_scipy(steps: Iterator[Found | float]) -> Iterator[Found | float]:
+    """SciPy's wheel has a BLAS of its own. Its idle threads spin against NumPy's, which triples the time."""
+    from threadpoolctl import ThreadpoolController
+
+    pools = ThreadpoolController()
+    own = [pool["filepath"] for pool in pools.info() if "scipy.libs" in pool["filepath"]]
+    while True:
+        with pools.select(filepath=own).limit(limits=1):
+            step = next(steps, None)
+        if step is None:
+            return
+        yield step
 
 
 def _varying_z_scores(recording: Recording) -> tuple[np.ndarray, np.ndarray]:
