@@ -71,8 +71,12 @@ METHOD = RobustMethod
 
 @cache
 def _warm_up() -> None:
-    """One fit of a few neurons calls every kernel."""
-    rng = np.random.default_rng(0)
-    raster = rng.random((12, 128)) < 0.05
+    """One short search of a few neurons calls every kernel."""
+    from ensweep.methods.robust.events import find_events
+    from ensweep.methods.robust.fit_steps import Search
+    from ensweep.methods.robust.groundwork import Groundwork
+
+    raster = np.random.default_rng(0).random((12, 64)) < 0.05
     raster[:5, ::9] = True
-    RobustMethod(steps=8, fits=1).start(Recording.from_raster(raster), None, 0, 1).advance(np.inf)
+    ground = Groundwork.of(find_events(Recording.from_raster(raster)), 0, map)
+    Search(ground, ground.draw(0, 0, is_shifted=False), steps=1, is_shifted=False).take_step()
