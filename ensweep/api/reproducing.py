@@ -23,7 +23,8 @@ PRESETS: dict[str, dict[str, tuple[str, ...]]] = {
         "imbalance": ("data.imbalance=3,10",),
         "scaling": ("data.n_neurons=250,500", "data.n_frames=500,1000"),
     },
-    "default": {_EVERY_SWEEP: ("tracking.max_points=50",)},
+    # No claim reads λ1=0.2, where no sampler finds anything, and its trials are the dearest.
+    "default": {_EVERY_SWEEP: ("tracking.max_points=50",), "noise": ("data.lambda1=0.3,0.45,0.6",)},
     "full": {
         _EVERY_SWEEP: ("seed=range(100)", "tracking.max_points=50"),
         "tau": (
