@@ -2,7 +2,7 @@
 
     python benchmarks/trust.py DATA
 
-DATA holds the public recordings that docs/robust.md credits, each in the folder named below.
+DATA holds the public recordings that docs/benchmarks.md credits, each in the folder named below.
 """
 
 import argparse
