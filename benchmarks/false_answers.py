@@ -16,7 +16,7 @@ import ensweep
 from ensweep.methods.from_members import inference_from_members
 
 # The margins of the tests were chosen on lower seeds.
-FIRST_SEED = 100
+FIRST_SEED = 1000
 SIZE = {"data": "lifelike", "n_neurons": 200, "n_frames": 3000}
 NULLS: dict[str, dict[str, object]] = {
     "gain": {"gain": 0.8},
@@ -86,7 +86,7 @@ def compare_row(runs: int, rng: np.random.Generator) -> list[object]:
 
 
 def main() -> None:
-    runs, rng = int(sys.argv[1]) if sys.argv[1:] else 20, np.random.default_rng(0)
+    runs, rng = int(sys.argv[1]) if sys.argv[1:] else 20, np.random.default_rng(FIRST_SEED)
     print_table(["relate, on drifting activity", "false"], relate_rows(runs, rng))
     heading = ["project", "false, random groups", "false, groups by rate", "rare ensembles found"]
     print_table(heading, (project_row(name, runs, rng) for name in NULLS))
