@@ -31,9 +31,10 @@ def find_events(recording: Recording) -> Events:
         sizes = None
     else:
         bits, blind, sizes = _highest_values(recording, restarts)
-    blind &= pack_rows(np.ones((1, recording.n_frames), bool))
+    every_frame = pack_rows(np.ones((1, recording.n_frames), bool))
+    blind &= every_frame
     if sizes is None:
-        blind |= _continuations(bits, blind, restarts)
+        blind |= _continuations(bits, blind, restarts, every_frame)
         bits &= ~blind
     starts = np.concatenate([[0], np.cumsum(count_spikes(bits))])
     return Events(bits, blind, starts, np.zeros(starts[-1], np.uint8) if sizes is None else sizes, restarts)
@@ -45,10 +46,12 @@ def a_frame_later(bits: np.ndarray) -> np.ndarray:
     return later
 
 
-def _continuations(bits: np.ndarray, blind: np.ndarray, restarts: np.ndarray) -> np.ndarray:
+def _continuations(
+    bits: np.ndarray, blind: np.ndarray, restarts: np.ndarray, every_frame: np.ndarray
+) -> np.ndarray:
     """The frames in which a neuron whose events last cannot start one, or may not have."""
     unknown_past = a_frame_later(blind) | pack_rows(restarts[None])
-    known = ~(blind | unknown_past) & pack_rows(np.ones((1, len(restarts)), bool))
+    known = ~(blind | unknown_past) & every_frame
     after_active = a_frame_later(bits)
     stays, starts = (
         count_spikes(bits & frames) / (count_spikes(frames) + 2)
@@ -58,7 +61,7 @@ def _continuations(bits: np.ndarray, blind: np.ndarray, restarts: np.ndarray) ->
     fires = bits.any(axis=1)
     lasting = (stays - starts > 2 * LASTING_EXCESS) & (count_spikes(bits) > 20)
     lasting |= fires.any() and np.median((stays - starts)[fires]) > LASTING_EXCESS
-    return (after_active | unknown_past) & pack_rows(np.ones((1, len(restarts)), bool)) * lasting[:, None]
+    return (after_active | unknown_past) & every_frame * lasting[:, None]
 
 
 def _highest_values(recording: Recording, restarts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
