@@ -1,11 +1,12 @@
 """What a run found, as plain arrays and numbers."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any, Self
 
 import numpy as np
+
+from ensweep.support.nesting import pack_json, unpack_json
 
 RATES = ("p", "lambda0", "lambda1")
 _TABLES = ("groups", "trace", "chain_traces", "member_table", "chance")
@@ -114,12 +115,12 @@ class Inference:
                 arrays[name] = value
             else:
                 scalars[name] = value
-        return arrays | {"scalars": np.frombuffer(json.dumps(scalars).encode(), np.uint8)}
+        return arrays | {"scalars": pack_json(scalars)}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray], **extra: Any) -> Self:
         """The inverse of `to_arrays`. Entries that are not its own are passed over."""
-        values = json.loads(arrays["scalars"].tobytes()) | {table: {} for table in _TABLES}
+        values = unpack_json(arrays["scalars"]) | {table: {} for table in _TABLES}
         values |= {name: tuple(values.get(name, ())) for name in ("warnings", "notes")}
         values["count_posterior"] = {int(count): p for count, p in values["count_posterior"].items()}
         for key in arrays:

@@ -1,6 +1,5 @@
 """One fit, step by step: rounds that propose and test ensembles, and then draws from the posterior."""
 
-import json
 from dataclasses import asdict, dataclass, field
 
 import numpy as np
@@ -13,7 +12,7 @@ from ensweep.methods.robust.groundwork import Groundwork
 from ensweep.methods.robust.hyperpriors import View
 from ensweep.methods.robust.samples import MOST_SAMPLES, Samples, as_posterior
 from ensweep.methods.robust.spectrum import Proposal, propose
-from ensweep.support.nesting import Arrays, nest, unnest
+from ensweep.support.nesting import Arrays, nest, pack_json, unnest, unpack_json
 
 PROPOSE, SETTLE, SAMPLE, DONE = "propose", "settle", "sample", "done"
 # A block of sweeps begins by learning the prior, may renew the shortlist, and may end with a new baseline.
@@ -102,13 +101,13 @@ class Search:
         return as_posterior(self.draw, self.draw.scores() if self.stage.phase == SETTLE else self._scores)
 
     def to_arrays(self) -> Arrays:
-        stage = np.frombuffer(json.dumps(asdict(self.stage)).encode(), np.uint8)
+        stage = pack_json(asdict(self.stage))
         arrays: Arrays = {"stage": stage, "scores": self._scores}
         arrays |= nest("draw", self.draw.to_arrays())
         return arrays if self._samples is None else arrays | nest("samples", self._samples.to_arrays())
 
     def restore(self, arrays: Arrays) -> None:
-        self.stage, self._scores = Stage(**json.loads(arrays["stage"].tobytes())), arrays["scores"]
+        self.stage, self._scores = Stage(**unpack_json(arrays["stage"])), arrays["scores"]
         self.draw.restore(unnest("draw", arrays))
         if self.stage.phase == SAMPLE:
             self._samples = Samples(self.draw)

@@ -1,6 +1,5 @@
 """The whole of `robust`: several fits that share no start, and the same search on shifted copies."""
 
-import json
 import time
 from collections import deque
 from concurrent.futures import ThreadPoolExecutor
@@ -18,7 +17,7 @@ from ensweep.methods.robust.events import find_events
 from ensweep.methods.robust.fit_steps import DONE, Search, Stage
 from ensweep.methods.robust.groundwork import Groundwork, Spread
 from ensweep.methods.robust.outcome import Fitted, describe
-from ensweep.support.nesting import Arrays, nest, unnest
+from ensweep.support.nesting import Arrays, nest, pack_json, unnest, unpack_json
 
 # A fit takes about this many steps. It is for the progress bar only.
 TYPICAL_STEPS = 30
@@ -37,13 +36,8 @@ class Inquiry:
     def __init__(
         self, recording: Recording, steps: int | None, n_fits: int, snapshots: int, seed: int, threads: int
     ) -> None:
-        self._recording, self._steps, self._n_fits, self._seed, self._threads = (
-            recording,
-            steps,
-            n_fits,
-            seed,
-            threads,
-        )
+        self._recording, self._steps, self._n_fits = recording, steps, n_fits
+        self._seed, self._threads = seed, threads
         self._ground: Groundwork | None = None
         self._course = Course(recording, snapshots)
         self._running: dict[int, Search] = {}
@@ -150,9 +144,7 @@ class Inquiry:
             list(self._running),
             list(done.items()),
         ]
-        arrays = {"state": np.frombuffer(json.dumps(state).encode(), np.uint8)} | nest(
-            "course", self._course.to_arrays()
-        )
+        arrays = {"state": pack_json(state)} | nest("course", self._course.to_arrays())
         for task, search in self._running.items():
             arrays |= nest(f"task{task}", search.to_arrays())
         for task, fit in self._fits.items():
@@ -162,7 +154,7 @@ class Inquiry:
     def restore(self, arrays: Arrays) -> None:
         if not arrays:
             return
-        self._n_tasks, self._seconds, null, running, done = json.loads(arrays["state"].tobytes())
+        self._n_tasks, self._seconds, null, running, done = unpack_json(arrays["state"])
         self._null = dict(null)
         self._course.restore(unnest("course", arrays))
         with _thread_pools().limit(limits=1, user_api="blas"):

@@ -1,13 +1,12 @@
 """What the chains of split_merge do next. It is decided between blocks of steps, never by the clock."""
 
-import json
 from dataclasses import asdict, dataclass, field
 from typing import Self
 
 import numpy as np
 
 from ensweep.methods.mcmc.kernels.state import Model
-from ensweep.support.nesting import Arrays
+from ensweep.support.nesting import Arrays, pack_json, unpack_json
 
 # A greedy search from the start; cycles of heating and cooling; exact steps.
 QUENCH, ANNEAL, SAMPLE, DONE = "quench", "anneal", "sample", "done"
@@ -42,11 +41,11 @@ class Plan:
         self.phase, self.start, self.end = phase, self.end, self.end + steps
 
     def to_arrays(self) -> Arrays:
-        return {"plan": np.frombuffer(json.dumps(asdict(self)).encode(), np.uint8)}
+        return {"plan": pack_json(asdict(self))}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Self:
-        return cls(**json.loads(arrays["plan"].tobytes()))
+        return cls(**unpack_json(arrays["plan"]))
 
 
 def cooling(model: Model) -> list[float]:
