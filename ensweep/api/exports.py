@@ -25,7 +25,7 @@ MAT_VERSION = 1
 Columns = dict[str, np.ndarray]
 _FIELDS_FOR_MATLAB = (
     "sampler", "labels", "background", "confidence", "activity", "n_ensembles", "trace", "chance",
-    "search_steps",
+    "search_steps", "weights", "constants",
 )  # fmt: skip
 
 
@@ -40,7 +40,8 @@ def overlap_columns(recording: Recording, fitted: Inference) -> Columns:
     rows = table["row"]
     columns = {"ensemble": table["ensemble"], "neuron": recording.neuron_ids[rows], "row": rows}
     columns |= {name: table[name] for name in ("probability", "strength") if not np.isnan(table[name]).all()}
-    return columns | {"n_ensembles": np.bincount(rows)[rows]}
+    columns["n_ensembles"] = np.bincount(rows)[rows]
+    return columns | ({"lag": table["lag"]} if "lag" in table else {})
 
 
 def ensemble_columns(fitted: Inference) -> Columns:
@@ -48,7 +49,10 @@ def ensemble_columns(fitted: Inference) -> Columns:
     groups = fitted.groups
     usual = [name + end for name in ("size", *RATES) for end in ("", "_low", "_high")]
     leading = {name: groups[name] for name in ("background", *usual) if name in groups}
-    return {"ensemble": np.arange(len(groups["size"]))} | leading | groups
+    columns = {"ensemble": np.arange(len(groups["size"]))} | leading | groups
+    if fitted.suspects is not None:
+        columns["suspect"] = np.array([*fitted.suspects, *[""] * groups["background"].sum()], str)
+    return columns
 
 
 def activity_columns(recording: Recording, activity: np.ndarray) -> Columns:

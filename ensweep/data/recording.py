@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ensweep.data.given import Given
 from ensweep.data.packing import (
     count_firing,
     count_spikes,
@@ -24,6 +25,7 @@ from ensweep.data.packing import (
     unless_full,
     unpack_rows,
 )
+from ensweep.data.spike_trains import SpikeTrains
 from ensweep.data.thresholds import ANY_SPIKE, Z_SCORE, Rule
 from ensweep.data.values import PackedValues, Values
 from ensweep.support.errors import EnsweepError
@@ -146,6 +148,10 @@ class Recording:
     frame_trials: np.ndarray | None = None
     n_source_trials: int = 0
     doubts: tuple[str, ...] = ()
+    spike_trains: SpikeTrains | None = None
+    """Where spike times were read with no bin width: when each spike fell within its frame."""
+    given: Given | None = None
+    """The variables that a fit is to look beyond."""
 
     @property
     def n_neurons(self) -> int:
@@ -218,6 +224,8 @@ class Recording:
             observed=unless_full(observed, len(frames)),
             joins=np.flatnonzero(cuts) + 1 if cuts.any() else None,
             large_values=self.large_values and self.large_values.take_frames(frames),
+            spike_trains=self.spike_trains and self.spike_trains.take_frames(frames),
+            given=self.given and self.given.take_frames(frames, self.n_frames),
             **whole._taken(("rates", "activity"), (slice(None), frames)),
             **whole._taken(_BY_FRAME, frames),
         )
@@ -230,6 +238,7 @@ class Recording:
         return replace(
             self,
             large_values=self.large_values and self.large_values.take_neurons(neurons),
+            spike_trains=self.spike_trains and self.spike_trains.take_neurons(neurons),
             **self._taken(("membership",), (slice(None), neurons)),
             **taken,
         )
@@ -271,7 +280,9 @@ class Recording:
 
     def without_values(self) -> Recording:
         """The raster alone, which is small to send and to store."""
-        return replace(self, rates=None, thresholds=None, large_values=None, value_kind="binary")
+        return replace(
+            self, rates=None, thresholds=None, large_values=None, spike_trains=None, value_kind="binary"
+        )
 
     def content_hash(self) -> str:
         """Covers the raster and the truth."""
@@ -305,6 +316,10 @@ class Recording:
         if self.rates is None and self.large_values is not None:
             packed = self.large_values.packed()
             arrays |= {"nonzero": packed.nonzero, "amounts": packed.amounts}
+        if self.given is not None:
+            arrays |= {"given_names": np.array(self.given.names), "given_places": self.given.places}
+        if self.spike_trains is not None:
+            arrays |= {"spike_starts": self.spike_trains.starts, "spike_ticks": self.spike_trains.ticks}
         arrays |= {name: np.array(getattr(self, name)) for name in _OPTIONAL_SCALARS if getattr(self, name)}
         arrays |= {"doubts": np.array(self.doubts)} if self.doubts else {}
         present = {name: getattr(self, name) for name in _OPTIONAL_ARRAYS}
@@ -327,6 +342,10 @@ class Recording:
         if "nonzero" in arrays:
             packed = PackedValues(arrays["nonzero"], arrays["amounts"], n_frames)
             optional["large_values"] = Values((len(bits), n_frames), packed)
+        if "given_places" in arrays:
+            optional["given"] = Given(tuple(map(str, arrays["given_names"])), arrays["given_places"])
+        if "spike_ticks" in arrays:
+            optional["spike_trains"] = SpikeTrains(arrays["spike_starts"], arrays["spike_ticks"])
         if "value_kind" in arrays:
             optional["value_kind"] = str(arrays["value_kind"])
         elif "rates" in arrays:

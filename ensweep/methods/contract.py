@@ -54,6 +54,9 @@ class Method:
     default_prior: str | None = None
     # Whether it reads more of a recording than the raster: `value_blocks`, `joins` and so on.
     reads_values = False
+    # Whether it reads `Recording.spike_trains`, and whether it lets baselines depend on `Recording.given`.
+    reads_spike_times = False
+    takes_given = False
     # Whether it heeds `Recording.observed`. If not, it is given the frames in which all neurons were seen.
     uses_unobserved = False
     # Whether `advance` returns before the fit is done. If not, Ctrl-C has nothing to wait for.

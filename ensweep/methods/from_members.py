@@ -20,6 +20,9 @@ def inference_from_members(
     *,
     probability: Sequence[np.ndarray] | None = None,
     strength: Sequence[np.ndarray] | None = None,
+    lag: Sequence[np.ndarray] | None = None,
+    weights: np.ndarray | None = None,
+    suspects: Sequence[str] | None = None,
     activity: np.ndarray | None = None,
     columns: Columns | None = None,
     background_columns: Columns | None = None,
@@ -31,15 +34,16 @@ def inference_from_members(
 ) -> Inference:
     """The result of a method that finds ensembles, in any order, which may overlap and leave neurons out.
 
-    `members` has the distinct rows of each ensemble, none of them empty. `probability` and `strength` have an
-    array an ensemble, like it. A neuron's label is its ensemble of greatest strength, then probability, then
-    size. `activity`, each of `columns` and `chance["observed"]` have a row an ensemble, and are sorted along.
+    `members` has the distinct rows of each ensemble, none of them empty. `probability`, `strength` and `lag`
+    have an array an ensemble, like it. A neuron's label is its ensemble of greatest strength, then
+    probability, then size. `weights`, `suspects`, `activity`, each of `columns` and `chance["observed"]` have
+    a row an ensemble, and are sorted along.
     The background's row of `columns` is NaN but for `background_columns`; `background_confidence` has, for
     every neuron, the probability that it is in no ensemble. `trace` has a row a step (see `trace_row`);
     by default one that took `seconds`. `extras` are further fields of Inference, such as `notes`.
     """
     order = sorted(range(len(members)), key=lambda each: (-len(members[each]), np.min(members[each])))
-    table = _member_table(members, order, probability, strength)
+    table = _member_table(members, order, probability, strength, lag)
     members = [np.asarray(members[each]) for each in order]
     labels, confidence = _strongest(recording, table, len(members))
     background = labels == len(members)
@@ -75,6 +79,8 @@ def inference_from_members(
         ari=None if recording.labels is None else adjusted_rand_index(recording.labels, labels),
         member_table=table,
         chance=tests,
+        weights=None if weights is None else weights[order].astype(np.float32),
+        suspects=None if suspects is None else tuple(suspects[each] for each in order),
         **extras,
     )
 
@@ -138,11 +144,13 @@ def _member_table(
     order: list[int],
     probability: Sequence[np.ndarray] | None,
     strength: Sequence[np.ndarray] | None,
+    lag: Sequence[np.ndarray] | None = None,
 ) -> dict[str, np.ndarray]:
     ensembles = np.repeat(np.arange(len(order)), [len(members[each]) for each in order])
     rows = np.concatenate([np.empty(0, np.int64), *(members[each] for each in order)]).astype(np.int64)
     table = {"ensemble": ensembles, "row": rows}
-    for name, given in (("probability", probability), ("strength", strength)):
+    columns = {"probability": probability, "strength": strength} | ({} if lag is None else {"lag": lag})
+    for name, given in columns.items():
         table[name] = np.full(len(rows), np.nan)
         if given is not None and order:
             table[name][:] = np.concatenate([given[each] for each in order])

@@ -48,7 +48,8 @@ class Inference:
     heldout_score: float | None = None
     chain_agreement: float | None = None
     _: KW_ONLY
-    # A row a membership, by ensemble: `ensemble`, `row`, `probability`, `strength`. By default from `labels`.
+    # A row a membership, by ensemble: `ensemble`, `row`, `probability`, `strength`, and perhaps `lag`.
+    # By default from `labels`.
     member_table: dict[str, np.ndarray] = field(default_factory=dict)
     # Plain sentences on what the method chose, such as its time scale.
     notes: tuple[str, ...] = ()
@@ -57,6 +58,12 @@ class Inference:
     best_match: float | None = None
     # The steps up to this one were a search, so their snapshots and trace are no draws from a posterior.
     search_steps: int | None = None
+    # Ensembles × neurons, signed: how each neuron goes with each ensemble, member or not.
+    weights: np.ndarray | None = None
+    # Of a method that checks for artefacts: for each ensemble "", or in words what it looks like.
+    suspects: tuple[str, ...] | None = None
+    # What decided the result beside the method's keys.
+    constants: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not self.member_table:
@@ -122,6 +129,8 @@ class Inference:
         """The inverse of `to_arrays`. Entries that are not its own are passed over."""
         values = unpack_json(arrays["scalars"]) | {table: {} for table in _TABLES}
         values |= {name: tuple(values.get(name, ())) for name in ("warnings", "notes")}
+        if values.get("suspects") is not None:
+            values["suspects"] = tuple(values["suspects"])
         values["count_posterior"] = {int(count): p for count, p in values["count_posterior"].items()}
         for key in arrays:
             table, dot, column = key.partition(".")

@@ -72,6 +72,8 @@ def p_text(p_value: float) -> str:
     """Rounded up, so that no p-value looks better than it is."""
     if math.isnan(p_value):
         return "–"
+    if 0.009 < p_value < 0.01:
+        return "<0.01"
     return "<0.001" if p_value < 0.001 else f"{math.ceil(round(1000 * p_value, 6)) / 1000:.3f}"
 
 

@@ -1,7 +1,7 @@
 """Turns spike times into a raster."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ensweep.data.preprocessing.trials import NoTrials, chosen_events
 from ensweep.data.progress import with_progress
 from ensweep.data.recording import MAX_KEPT_RATES, Recording, above_zero
 from ensweep.data.sources import AmbiguousInput, Remarks, Spikes
+from ensweep.data.spike_trains import MOST_FRAMES, TICKS_A_FRAME, SpikeTrains
 from ensweep.data.thresholds import ANY_SPIKE, Z_SCORE
 from ensweep.data.values import Values
 from ensweep.support.errors import EnsweepError
@@ -57,13 +58,16 @@ def bin_spikes(
     values = Values((n_units, grid.n_frames), counter.rows)
     is_plain = rule == ANY_SPIKE and events is None and span == width and counter.saw_everything()
     if is_plain and n_units * grid.n_frames > MAX_KEPT_RATES:
-        return above_zero(_mark_spikes(spikes, kept, clock, grid, options), values, kind), timeline
-    recording = binarize(values, rule, kind, timeline.touching(spikes.invalid_times))
+        recording = above_zero(_mark_spikes(spikes, kept, clock, grid, options), values, kind)
+    else:
+        recording = binarize(values, rule, kind, timeline.touching(spikes.invalid_times))
     if counter.n_strays:
         remarks.doubts.append(
             f"left out {counter.n_strays:,} spikes that lie outside the times at which the file says that "
             "their units were observed: data.missing=inactive keeps them, and takes all time as observed"
         )
+    if options.bin_width is None and kind == "counts" and span == width and grid.n_frames <= MOST_FRAMES:
+        recording = replace(recording, spike_trains=SpikeTrains.of(list(counter.ticks())))
     return recording, timeline
 
 
@@ -98,7 +102,10 @@ def _widths(options: FileOptions, remarks: Remarks) -> tuple[float, float]:
     summed = f", each counting the next {smooth:g} s" if smooth > width else ""
     remarks.facts.append(f"bins of {width:g} s{'' if options.bin_width else ' (the default)'}{summed}")
     if options.bin_width is None and not as_in_paper:
-        remarks.doubts.append(f"spikes were counted in the default bins of {width:g} s: set data.bin_width")
+        remarks.doubts.append(
+            f"the raster has the default bins of {width:g} s: set data.bin_width to choose. Unless you do, "
+            "robust finds each ensemble's time scale itself"
+        )
     return float(width), float(max(width, smooth))
 
 
@@ -170,20 +177,38 @@ class _Counter:
         )
 
     def rows(self) -> Iterator[np.ndarray]:
+        for unit, seconds in self._seconds():
+            yield self._row(unit, seconds)[None, :]
+
+    def ticks(self) -> Iterator[np.ndarray]:
+        """The spikes that `rows` counts, each at its place within its frame."""
+        grid, starts = self.grid, self.grid.starts().ravel()
+        for unit, seconds in self._seconds():
+            if (spans := self._intervals(unit)) is not None:
+                seconds = seconds[lie_within(spans, seconds)]
+            positions, frames, ends = grid.frames_of(seconds, np.flatnonzero(self._held(unit)))
+            positions, frames = positions[frames < ends], frames[frames < ends]
+            within = (seconds[positions] - starts[frames]) * (TICKS_A_FRAME / grid.width)
+            yield (frames * TICKS_A_FRAME + within.clip(0, TICKS_A_FRAME - 1)).astype(np.uint32)
+
+    def _seconds(self) -> Iterator[tuple[int, np.ndarray]]:
         for unit, ticks in _trains(self.spikes):
             if self.kept[unit]:
-                yield self._row(unit, np.sort(in_seconds(ticks, self.clock.ticks_per_second)))[None, :]
+                seconds = np.sort(in_seconds(ticks, self.clock.ticks_per_second))
+                yield unit, seconds[within_limits(seconds, self.options)]
+
+    def _held(self, unit: int) -> np.ndarray:
+        """A mask of the segments in which the unit was being recorded."""
+        if self.events is not None and self.spikes.observed is not None:
+            return self.spikes.observed[unit, self.events.rows]
+        return np.ones(len(self.grid.anchors), dtype=bool)
 
     def _intervals(self, unit: int) -> np.ndarray | None:
         known = self.spikes.observed_times
         return None if known is None or self.options.missing == "inactive" else known[unit]
 
     def _row(self, unit: int, seconds: np.ndarray) -> np.ndarray:
-        grid, spans = self.grid, self._intervals(unit)
-        held = np.ones(len(grid.anchors), dtype=bool)
-        if self.events is not None and self.spikes.observed is not None:
-            held = self.spikes.observed[unit, self.events.rows]
-        seconds = seconds[within_limits(seconds, self.options)]
+        grid, spans, held = self.grid, self._intervals(unit), self._held(unit)
         shares = held[:, None]
         if spans is not None:
             inside = lie_within(spans, seconds)

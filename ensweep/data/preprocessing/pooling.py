@@ -22,6 +22,7 @@ from ensweep.data.progress import with_progress
 from ensweep.data.readers.contents import naming
 from ensweep.data.recording import MAX_KEPT_RATES, Recording
 from ensweep.data.sources import AmbiguousInput, Matrix, Remarks, Source, Spikes, listing
+from ensweep.data.spike_trains import SpikeTrains
 from ensweep.data.values import Values
 from ensweep.support.errors import EnsweepError
 
@@ -197,8 +198,10 @@ def _stack(recordings: list[Recording], remarks: Remarks, planes: bool) -> Recor
         ]
         observed = unless_full(np.concatenate(masks), n_frames)
     joins = [part.joins for part in parts if part.joins is not None]
+    trains = [train for part in parts if part.spike_trains for train in part.spike_trains.trains()]
     return replace(
         parts[0],
+        spike_trains=SpikeTrains.of(trains) if len(trains) == n_neurons else None,
         bits=np.concatenate([part.bits for part in parts]),
         rates=_joined([part.rates for part in parts]) if n_neurons * n_frames <= MAX_KEPT_RATES else None,
         thresholds=_joined([part.thresholds for part in parts]),

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ensweep.data.packing import unpack_rows
 from ensweep.data.recording import Recording
 from ensweep.data.simulation.drawing import draw_membership, from_blocks, prolonged, stream
 from ensweep.data.simulation.key_checks import check_counts, require
+from ensweep.data.spike_trains import SpikeTrains, in_frames
 from ensweep.support.errors import EnsweepError
 from ensweep.support.text import counted
 
@@ -89,6 +91,22 @@ class _Changes:
                 if own is not None:
                     self._plant(row, values, own)
             yield np.minimum(block, 1) if self.source.value_kind == "binary" else block
+
+    def spike_trains(self) -> SpikeTrains | None:
+        """What is planted has no times within its frames, so only shifted spikes keep theirs."""
+        source = self.source
+        if source.spike_trains is None or len(self.onsets):
+            return None
+        trains = source.spike_trains.trains()
+        for row, train in enumerate(trains):
+            frames = np.arange(source.n_frames, dtype=float)
+            if source.observed is not None:
+                frames[unpack_rows(source.observed[row], source.n_frames) == 0] = np.nan
+            self._shift(row, frames)
+            trains[row] = in_frames(
+                train, np.where(np.isnan(frames), np.arange(len(frames)), frames).astype(int)
+            )
+        return SpikeTrains.of(trains)
 
     def _shift(self, row: int, values: np.ndarray) -> None:
         """Round the frames in which the neuron was observed, so that its gaps stay where they are."""
@@ -180,15 +198,16 @@ def altered(
         facts.append(f"{counted(plant, 'ensemble')} of {membership[0].sum()} planted, with {events} each")
     if not shifts and recording.members is None:
         facts.append("with no data.surrogate=shift, its own ensembles remain and are scored as false")
-    blocks = _Changes(recording, seed, shifts, membership, onsets).blocks
+    changes = _Changes(recording, seed, shifts, membership, onsets)
     activity: np.ndarray | None = prolonged(onsets, length)
     if not shifts:
         membership, activity = _with_own_truth(recording, membership, prolonged(onsets, length))
-    made = from_blocks(blocks, recording.value_kind, membership, recording.n_frames)
+    made = from_blocks(changes.blocks, recording.value_kind, membership, recording.n_frames)
     changed = ("bits", "rates", "large_values", "thresholds", "labels", "membership")
     return replace(
         recording,
         activity=None if activity is None else activity.astype(np.uint8),
+        spike_trains=changes.spike_trains(),
         description=f"{recording.description}; then, with seed {seed}: {'; '.join(facts)}",
         **{name: getattr(made, name) for name in changed},
     )

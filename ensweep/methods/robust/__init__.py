@@ -1,4 +1,4 @@
-"""Ensembles that are really there: a noisy-OR model of each neuron's events, tested against chance."""
+"""Ensembles that are really there: groups that switch on together, tested against shifted copies."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -9,27 +9,43 @@ import numpy as np
 from ensweep.data.recording import Recording
 from ensweep.methods.contract import Method, Procedure
 from ensweep.methods.inference import Inference
-from ensweep.support.checks import require_whole
+from ensweep.methods.robust.constants import RULES
+from ensweep.support.checks import require_share, require_whole
+from ensweep.support.errors import EnsweepError
 
 
 @dataclass
 class RobustMethod(Method):
     """Overlapping ensembles in real recordings, each tested against chance. It has nothing to tune.
 
-    steps: of each fit, at least half of them samples. By default it searches until it finds no more.
+    steps: of each fit, of which the search takes at most half. By default it goes on until it finds no more.
     fits: how many fits, from starts of their own, give the stability.
     snapshots: the most label snapshots kept.
+    shifts: the number of shifted copies. No p-value is below 1 / (shifts + 1).
+    alpha: ensembles are reported below this p-value.
     """
 
     name = "robust"
-    version = 1
+    version = 2
     reads_values = True
     uses_unobserved = True
+    reads_spike_times = True
+    takes_given = True
     description = (
-        "Ensembles were inferred by Gibbs sampling under a noisy-OR model, in which each ensemble switches "
-        "on and off as a Markov chain and evokes events in its members, above each neuron's own rate, drift "
-        "and burstiness and a population-wide gain. An ensemble was kept if its Bayes factor exceeded that "
-        "of the best one found in circularly shifted data (p < 0.01)."
+        "Each ensemble was modelled as a two-state Markov chain, with a time scale of its own, that adds to its "
+        "members' event rates; the gains of all other neurons were modelled as a normal distribution on a log "
+        "scale. Candidates came from the leading eigenvectors of band-passed correlation matrices, and were "
+        "fitted by approximate expectation-maximisation, each neuron being judged against the activity inferred "
+        "from other members. A candidate was dropped if its score, an approximate log Bayes factor against all "
+        f"neurons having one gain, was below {RULES.least_score:g}; if it had under {RULES.least_members} members, over "
+        f"{RULES.most_members:.0%} of the active neurons or under three activations; if its members did not stand apart "
+        "from the distribution of the other neurons; or if no fit from another start found it. Candidates were "
+        f"merged if their members had a Jaccard index above {RULES.same_members:g}, or their activities correlated above "
+        f"{RULES.same_activity:g}, or above {RULES.sequence_activity:g} at a short lag. The null hypothesis was that neurons are "
+        "independent and stationary. It was tested by Monte Carlo, with the greatest score as the statistic: "
+        "surrogates, in which each neuron was shifted circularly in time, went through the same procedure as "
+        "the data, the choice of time scale included. Any data set, real or surrogate, whose leading eigenvalue "
+        f"was not among the most extreme {RULES.searched_alphas:g}α of all scored 0."
     )
     citation = (
         "ensweep's own method, which extends the model of Diana, Sainsbury and Meyer (2019), Bayesian "
@@ -39,15 +55,24 @@ class RobustMethod(Method):
     steps: int | None = None
     fits: int = 3
     snapshots: int = 100
+    shifts: int = 100
+    alpha: float = 0.01
 
     def check(self, n_neurons: int | None = None) -> None:
         if self.steps is not None:
             require_whole("sampler.steps", self.steps, 1, 100_000_000)
         require_whole("sampler.fits", self.fits, 1, 64)
         require_whole("sampler.snapshots", self.snapshots, 0, 100_000)
+        require_whole("sampler.shifts", self.shifts, 1, 10_000)
+        require_share("sampler.alpha", self.alpha)
+        if self.alpha * (self.shifts + 1) <= 1:
+            raise EnsweepError(
+                f"With sampler.shifts={self.shifts} no p-value can be below sampler.alpha={self.alpha:g}; raise "
+                "either, so that shifts × alpha is at least 1."
+            )
 
     def seconds(self, n_neurons: int, n_frames: int) -> float:
-        return 0.1 + 2e-9 * self.fits * (self.steps or 50) * n_neurons * n_frames
+        return 0.3 + 5e-9 * (self.shifts + self.fits * (self.steps or 20)) * n_neurons * n_frames
 
     def memory(self, n_neurons: int, n_frames: int) -> int:
         return 4 * n_neurons * n_frames + 1000 * (n_neurons + n_frames)
@@ -56,9 +81,10 @@ class RobustMethod(Method):
         _warm_up()
 
     def start(self, recording: Recording, prior: Any, seed: int, threads: int) -> Procedure:
-        from ensweep.methods.robust.inquiry import Inquiry
+        from ensweep.methods.robust.algorithm import Settings
+        from ensweep.methods.robust.procedure import RobustProcedure
 
-        return Inquiry(recording, self.steps, self.fits, self.snapshots, seed, threads)
+        return RobustProcedure(recording, Settings(**self.values()), seed, threads)
 
     def heldout_score(self, recording: Recording, held: np.ndarray, fitted: Inference) -> float | None:
         from ensweep.methods.robust.raster_rates import heldout_bits
@@ -71,12 +97,7 @@ METHOD = RobustMethod
 
 @cache
 def _warm_up() -> None:
-    """One short search of a few neurons calls every kernel."""
-    from ensweep.methods.robust.events import find_events
-    from ensweep.methods.robust.fit_steps import Search
-    from ensweep.methods.robust.groundwork import Groundwork
-
+    """One short fit of a few neurons calls every kernel."""
     raster = np.random.default_rng(0).random((12, 64)) < 0.05
     raster[:5, ::9] = True
-    ground = Groundwork.of(find_events(Recording.from_raster(raster)), 0, map)
-    Search(ground, ground.draw(0, 0, is_shifted=False), steps=1, is_shifted=False).take_step()
+    RobustMethod(steps=1, fits=1, shifts=1).start(Recording.from_raster(raster), None, 0, 1).advance(np.inf)

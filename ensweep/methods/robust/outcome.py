@@ -1,117 +1,128 @@
-"""From the fits and the shifted copies to a result."""
+"""From the fits and their test to a result."""
 
 from collections import Counter
+from dataclasses import asdict
 from itertools import combinations
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 
-from ensweep.data.packing import count_spikes
 from ensweep.data.recording import Recording
 from ensweep.methods.from_members import inference_from_members
 from ensweep.methods.inference import Inference
 from ensweep.methods.partitions import adjusted_rand_index
 from ensweep.methods.robust import wording
-from ensweep.methods.robust.across_fits import Posterior, pooled, recurs
-from ensweep.methods.robust.baseline import gain_spread
-from ensweep.methods.robust.chance import ALPHA, p_values
-from ensweep.methods.robust.course import Course, strongest
-from ensweep.methods.robust.fit_steps import Search, Stage
-from ensweep.methods.robust.groundwork import Groundwork
-from ensweep.methods.robust.raster_rates import background_columns, rate_columns
+from ensweep.methods.robust.constants import RULES
+from ensweep.methods.robust.fits import Fit, Test, strongest, vote
+from ensweep.methods.robust.kernels.products import Events
+from ensweep.methods.robust.raster_rates import MARGIN, background_columns, rate_columns
+from ensweep.methods.robust.suspects import Candidate, suspects
+from ensweep.methods.robust.timing import lags
+
+# ArviZ wants at least this many steps of each fit.
+LAST_STEPS = 4
+UNTESTED = "These ensembles were not yet tested against chance, and may not be real."
 
 
-class Fitted(NamedTuple):
-    posterior: Posterior
-    stage: Stage
-    # The coefficient of variation of the population's gain.
-    gain_spread: float
-
-    @classmethod
-    def of(cls, search: Search) -> Self:
-        return cls(search.posterior(), search.stage, gain_spread(search.draw.hazards))
-
-
-def describe(
-    recording: Recording,
-    ground: Groundwork,
-    fits: list[Fitted],
-    null: np.ndarray,
-    course: Course,
-    seconds: float,
-) -> Inference:
-    posteriors = [fit.posterior for fit in fits]
-    candidates, stability, best = pooled(posteriors)
-    kept = _passes(candidates, null) & recurs(posteriors[best], posteriors)
-    found = candidates.only(kept)
-    members = found.members
-    sizes = np.array([len(rows) for rows in members])
-    low, high = np.quantile(found.sizes, (0.025, 0.975), axis=0, method="nearest").reshape(2, -1)
-    columns = {"p_value": p_values(found.statistics, null), "stability": stability[kept]}
-    columns |= {"size_low": np.minimum(low, sizes), "size_high": np.maximum(high, sizes)}
-    columns |= rate_columns(recording, members, found.activity) | {"duration": _durations(found.activity)}
-    own = [
-        each.only(kept if each is posteriors[best] else _passes(each, null) & recurs(each, posteriors))
-        for each in posteriors
+def describe(recording: Recording, events: Events, kind: str, fits: list[Fit], test: Test) -> Inference:
+    ballot = vote(fits)
+    fit, kept = ballot.fit, np.flatnonzero(test.passed(ballot))
+    members = [fit.members[each] for each in kept]
+    candidates = [
+        Candidate(rows, fit.activations[fit.activations[:, 0] == each, 1:], fit.duration[each])
+        for each, rows in zip(kept, members, strict=True)
     ]
-    steps, snapshots = course.snapshots.ending_with(len(course.columns["step"]), course.labels)
+    timings = [lags(events, each.members, each.activations) for each in candidates]
+    frames_a_tick = recording.n_frames / events.n_ticks
+    tick = frames_a_tick * (recording.frame_width or 1)
+
+    probability, sizes = fit.probability[kept], np.array([len(rows) for rows in members])
+    expected, margin = (
+        probability.sum(axis=1),
+        MARGIN * np.sqrt((probability * (1 - probability)).sum(axis=1)),
+    )
+    columns = {"p_value": test.p_values(fit.scores[kept]), "stability": ballot.stability[kept]}
+    columns |= {
+        "size_low": np.minimum(np.rint(expected - margin), sizes),
+        "size_high": np.maximum(np.rint(expected + margin), sizes),
+    }
+    columns |= rate_columns(recording, members, fit.activity[kept])
+    columns |= {"duration": fit.duration[kept] * frames_a_tick, "time_scale": fit.duration[kept] * tick}
+    columns |= {
+        "activations": fit.n_activations[kept].round(),
+        "order": np.array([order for _, order in timings]),
+    }
+    # The chance of an evoked event in a frame. A raster has one at most, so there the rate is that chance.
+    evoked = fit.strength[kept] * np.minimum(fit.duration[kept], 1 / frames_a_tick)[:, None]
+    strength = -np.expm1(-evoked) if kind in ("spikes", "counts") else np.minimum(evoked, 1)
     return inference_from_members(
         "robust",
         recording,
         members,
-        probability=[found.probability[rows, index] for index, rows in enumerate(members)],
-        strength=[found.strength[rows, index] for index, rows in enumerate(members)],
-        activity=np.clip(found.activity, 0, 1),
+        probability=[row[rows] for row, rows in zip(probability, members, strict=True)],
+        strength=[row[rows] for row, rows in zip(strength, members, strict=True)],
+        lag=[each * tick for each, _ in timings],
+        weights=fit.weights[kept].clip(-1, 1),
+        suspects=suspects(recording, events, kind, candidates),
+        activity=fit.activity[kept],
         columns=columns,
         background_columns=background_columns(recording, members),
-        background_confidence=np.prod(1 - found.probability, axis=1),
-        chance={"null": null, "observed": found.statistics},
-        trace=course.trace(),
-        seconds=seconds,
-        snapshots=snapshots,
-        snapshot_steps=steps,
-        search_steps=fits[0].stage.since if fits[0].stage.densities else fits[0].stage.step,
-        log_posterior=float(found.scores.sum()),
-        notes=wording.notes(
-            recording,
-            ground,
-            columns["duration"],
-            len(null),
-            int((~kept & (candidates.scores > 0)).sum()),
-            fits[best].gain_spread,
-        ),
-        warnings=wording.doubts(
-            recording, len(members), null, any(fit.stage.was_cut for fit in fits), fits[best].gain_spread
-        ),
-        **_across_fits(recording, fits, own, best),
+        background_confidence=np.prod(1 - probability, axis=0),
+        chance={"null": test.null, "observed": fit.scores[kept]},
+        log_posterior=float(fit.scores[kept].sum()),
+        constants=asdict(RULES),
+        notes=wording.notes(recording, events, kind, ballot, test, len(fits)),
+        warnings=wording.doubts(recording, events, members, ballot, test),
+        **_course(fit),
+        **_across_fits(recording, fits, test),
     )
 
 
-def _passes(posterior: Posterior, null: np.ndarray) -> np.ndarray:
-    """Before the shifted copies are done, a Bayes factor of 1 / ALPHA is all that can be asked."""
-    return (
-        p_values(posterior.statistics, null) < ALPHA if len(null) else posterior.statistics > -np.log(ALPHA)
+def so_far(recording: Recording, fit: Fit | None) -> Inference:
+    """The result of a run that was interrupted."""
+    if fit is None:
+        return inference_from_members("robust", recording, [])
+    found = np.flatnonzero(
+        (fit.scores > RULES.least_score) & ((fit.probability > 0.5).sum(axis=1) >= RULES.least_members)
+    )
+    members = [fit.members[each] for each in found]
+    return inference_from_members(
+        "robust",
+        recording,
+        members,
+        probability=[row[rows] for row, rows in zip(fit.probability[found], members, strict=True)],
+        activity=fit.activity[found],
+        warnings=(UNTESTED,) * bool(members),
+        **_course(fit),
     )
 
 
-def _durations(activity: np.ndarray) -> np.ndarray:
-    """The mean length of an activation, in frames."""
-    rises = np.maximum(np.diff(activity, axis=1, prepend=np.float32(0)), 0).sum(axis=1)
-    return activity.sum(axis=1) / np.maximum(rises, 1e-9)
-
-
-def _across_fits(recording: Recording, fits: list[Fitted], own: list[Posterior], best: int) -> dict[str, Any]:
-    """`own` has the ensembles that each fit would report."""
-    counts, fires = [len(each.scores) for each in own], count_spikes(recording.bits) > 0
-    labels = [strongest(each.strength * (each.probability > 0.5), fires) for each in own]
-    agreements = [adjusted_rand_index(*pair) for pair in combinations(labels[:16], 2)]
-    extras: dict[str, Any] = {
-        "count_posterior": {count: times / len(own) for count, times in sorted(Counter(counts).items())},
-        "chain_agreement": float(np.mean(agreements)) if agreements else None,
+def _course(fit: Fit) -> dict[str, Any]:
+    snapshots = {"snapshots": fit.snapshots["labels"], "snapshot_steps": fit.snapshots["steps"]}
+    return snapshots | {
+        "trace": fit.trace,
+        "search_steps": fit.history["search_steps"],
+        "log_joint": float(fit.trace["log_joint"][-1]),
     }
-    if n_samples := min(len(fit.stage.densities) for fit in fits):
-        densities = np.array([fit.stage.densities[-n_samples:] for fit in fits])
-        traces = {"log_density": densities[..., 0], "log_joint": densities[..., 1]}
-        extras["chain_traces"] = traces | {"n_ensembles": np.repeat(counts, n_samples).reshape(len(fits), -1)}
-        extras["log_joint"] = float(densities[best, :, 1].mean())
-    return extras
+
+
+def _across_fits(recording: Recording, fits: list[Fit], test: Test) -> dict[str, Any]:
+    """Of the ensembles that each fit would report, were it the best."""
+    passed = [test.passed(vote(fits, on=fit)) for fit in fits]
+    labels = [
+        strongest((fit.strength * (fit.probability > 0.5))[own], recording)
+        for fit, own in zip(fits, passed, strict=True)
+    ]
+    agreements = [adjusted_rand_index(*pair) for pair in combinations(labels[:16], 2)]
+    votes, last = (
+        Counter(int(own.sum()) for own in passed),
+        min(LAST_STEPS, *(len(fit.trace["step"]) for fit in fits)),
+    )
+    traces = {
+        name: np.array([fit.trace[name][-last:] for fit in fits]) for name in ("log_joint", "n_ensembles")
+    }
+    return {
+        "count_posterior": {count: times / len(fits) for count, times in sorted(votes.items())},
+        "chain_agreement": float(np.mean(agreements)) if agreements else None,
+        "chain_traces": {"log_density": traces["log_joint"]} | traces,
+    }

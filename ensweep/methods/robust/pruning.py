@@ -1,121 +1,99 @@
-"""Which of a draw's ensembles stay, which are one and the same, and which are two."""
+"""Which candidates are ensembles, and which are one and the same."""
 
 import numpy as np
 
-from ensweep.data.packing import unpack_rows
-from ensweep.methods.robust import baseline
-from ensweep.methods.robust.draw import Draw
-from ensweep.methods.robust.hyperpriors import activations
-from ensweep.methods.robust.kernels.arrays import LOG_MISS, NO_MEMBER
+from ensweep.methods.robust.activity import Ensemble
+from ensweep.methods.robust.constants import RULES
+from ensweep.methods.robust.model import Model
 
-# Two neurons that fire together are as often one cell seen twice.
-LEAST_MEMBERS = 3
-# Fewer activations cannot be told from one artefact.
-LEAST_ACTIVATIONS = 3
-# Activations as long as this many bins of the drift are drift; so is being on for this share of the time.
-MOST_DRIFT_BINS, MOST_DUTY = 2, 0.7
-# With this share of its on-frames in a stretch of this share of the recording, and on for this share of that
-# stretch, an ensemble has happened once. The peaks of some neurons' drifts coincide like that.
-EPISODE_SHARE, EPISODE_LENGTH, EPISODE_DUTY = 0.7, 1 / 6, 0.25
-# Members must rise at least this much when their ensemble is on.
-LEAST_RISE = 1.5
-# Neurons differ in how closely they follow the population's gain. Members must rise more than the gain does,
-# to this power or by this factor, to be more than its closest followers.
-MOST_COUPLING, MOST_EXCESS = 3.0, 5.0
-# A group that leaves out fewer of the firing neurons than this is the population.
-LEAST_OUTSIDERS = 0.1
-# Two ensembles that have this share of their members, or of their on-frames, in common (Jaccard) are one.
-SAME_MEMBERS, SAME_FRAMES = 0.6, 0.6
-# Real ensembles vary in strength and in time course, which leaves echoes: groups that score less than this
-# share of a better one, and lie within it both in members and in time, by these shares each and in sum.
-ECHO_SCORE, ECHO_EACH, ECHO_BOTH = 0.3, 0.08, 0.55
-# Halves of an ensemble that correlate below this over its activations take turns, and are two ensembles.
-TAKING_TURNS = -0.08
+# Why a candidate is none, by the place of its rule in `broken_rule`.
+REASONS = (
+    "it is too weak",
+    f"it has fewer than {RULES.least_members} members",
+    f"it holds over {RULES.most_members:.0%} of the neurons, and so is the population",
+    "it was on only once or twice, which cannot be told from an artefact",
+    "its members do not stand apart from the other neurons, which follow it to every degree",
+)
+# Pieces of a sequence are looked for this many bins apart. A bin is a quarter to half of an activation.
+MOST_LAG = 4
 
 
-def survivors(draw: Draw, scores: np.ndarray, least_score: float = 0.0) -> np.ndarray:
-    """A mask of the ensembles to keep. One that repeats a better one hands it its on-frames."""
-    kept = (scores > least_score) & is_ensemble(draw)
-    inside, omega = draw.inside.astype(np.float32), draw.ensembles.omega
-    shared, sizes = inside.T @ inside, inside.sum(axis=0)
-    on = np.bitwise_count(omega).sum(axis=1)
-    for better in np.argsort(-scores, kind="stable"):
-        if kept[better]:
-            both = np.bitwise_count(omega & omega[better]).sum(axis=1)
-            same = shared[better] > SAME_MEMBERS * (sizes + sizes[better] - shared[better])
-            same |= both > SAME_FRAMES * (on + on[better] - both)
-            for worse in np.flatnonzero(same & kept & (scores < scores[better])):
-                kept[worse] = False
-                omega[better] |= omega[worse]
-            chance = on[better] / draw.n_frames
-            within = shared[better] / np.maximum(sizes, 1)
-            during = (both / np.maximum(on, 1) - chance) / (1 - chance)
-            is_inside = (np.minimum(within, during) > ECHO_EACH) & (within + during > ECHO_BOTH)
-            kept &= ~(is_inside & (scores < ECHO_SCORE * scores[better]) & (scores[better] > 0))
-    return kept
+def broken_rule(ensemble: Ensemble, n_firing: int) -> int | None:
+    size = len(ensemble.members)
+    holds = (
+        ensemble.score > RULES.least_score,
+        size >= RULES.least_members,
+        size <= RULES.most_members * n_firing,
+        ensemble.n_activations >= RULES.least_activations,
+        ensemble.contrast > 0,
+    )
+    return None if all(holds) else holds.index(False)
 
 
-def is_ensemble(draw: Draw) -> np.ndarray:
-    """False for what is only drift, the population's gain, a lone neuron or a single event."""
-    on, runs = activations(draw.ensembles.omega)
-    sizes, n_firing = draw.inside.sum(axis=0), np.count_nonzero(np.diff(draw.events.starts))
-    passes = (sizes >= LEAST_MEMBERS) & (sizes <= (1 - LEAST_OUTSIDERS) * n_firing)
-    is_slow = on >= runs * (MOST_DRIFT_BINS << draw.hazards.bin_shift)
-    passes &= (runs >= LEAST_ACTIVATIONS) & ~is_slow & (on < MOST_DUTY * draw.n_frames)
-    gains = baseline.gain_of_large_events(draw.hazards)
-    for ensemble in np.flatnonzero(passes).tolist():
-        frames = np.flatnonzero(unpack_rows(draw.ensembles.omega[ensemble], draw.n_frames))
-        gain, rise = _rises(draw, ensemble, frames, gains)
-        passes[ensemble] = rise > max(LEAST_RISE, min(gain**MOST_COUPLING, MOST_EXCESS * gain))
-        passes[ensemble] &= not _is_one_episode(frames, draw.n_frames)
-    return passes
+def drop_repeats(model: Model) -> None:
+    """Of ensembles with nearly the same members the best stays, and soon claims the others' activations."""
+    ranked = sorted(model.ensembles, key=lambda each: -each.score)
+    inside = np.array([each.probability > 0.5 for each in ranked], np.float32, ndmin=2)
+    shared, sizes = inside @ inside.T, inside.sum(axis=1)
+    is_same, kept = (
+        shared > RULES.same_members * (sizes + sizes[:, None] - shared),
+        np.zeros(len(inside), bool),
+    )
+    for place, ensemble in enumerate(ranked):
+        # With under two members, or no activation, nothing is left to judge its members by.
+        kept[place] = (
+            ensemble.probability.sum() > 2 and ensemble.n_activations > 0.5 and not is_same[place, kept].any()
+        )
+        if not kept[place]:
+            model.remove(ensemble)
 
 
-def _is_one_episode(on: np.ndarray, n_frames: int) -> bool:
-    """Whether most on-frames crowd into one short stretch. It may wrap around, as in shifted data."""
-    most = int(EPISODE_SHARE * len(on)) + 1
-    span = (np.append(on, on + n_frames)[most - 1 :][: len(on)] - on).min() + 1
-    return bool(span < min(EPISODE_LENGTH * n_frames, most / EPISODE_DUTY))
+def join_pieces(model: Model) -> list[Ensemble]:
+    """Makes one of ensembles that are on together, or always in turn. Returns those that must settle again."""
+    ranked = sorted(model.ensembles, key=lambda each: -each.score)
+    at_once, in_turn = _correlations(ranked)
+    kept, changed = np.zeros(len(ranked), bool), []
+    for place, ensemble in enumerate(ranked):
+        if len(better := np.flatnonzero(kept & (at_once[place] > RULES.same_activity))):
+            # It claims the other's members in the next sweep, as far as they follow it.
+            model.remove(ensemble)
+            changed.append(ranked[better[0]])
+        kept[place] = not len(better)
+    for chain in _connected((in_turn > RULES.sequence_activity) & kept & kept[:, None]):
+        pieces = [ranked[place] for place in chain]
+        # Stimuli in a fixed order, or place fields along a track, follow in turn too, but fill the time.
+        if len(pieces) > 1 and sum(each.share for each in pieces) <= RULES.sequence_share:
+            for piece in pieces:
+                model.remove(piece)
+            members = np.max([each.probability for each in pieces], axis=0, keepdims=True)
+            changed += model.add(members, sum(each.duration for each in pieces))
+    return [each for each in model.ensembles if each in changed]
 
 
-def _rises(draw: Draw, ensemble: int, on: np.ndarray, gains: np.ndarray) -> tuple[float, float]:
-    """By what factor the gain, and the hazard of the median member, are higher while the ensemble is on."""
-    hazards, strengths = draw.hazards, draw.ensembles.strengths[:, ensemble]
-    rows = np.flatnonzero(strengths != NO_MEMBER)
-    gain_on = np.bincount(on >> hazards.bin_shift, gains[on], hazards.drift.shape[1]) / len(on)
-    gain = gain_on.sum() * (draw.n_frames - len(on)) / (gains.sum() - gain_on.sum() * len(on))
-    own = hazards.rate[rows] * (hazards.drift[rows] @ gain_on) / hazards.size_contrast
-    return gain, gain * float(np.sort(1 - LOG_MISS[strengths[rows]] / own)[len(rows) // 2])
+def _connected(linked: np.ndarray) -> list[np.ndarray]:
+    reached = linked | np.eye(len(linked), dtype=bool)
+    while ((further := reached @ reached) != reached).any():
+        reached = further
+    return [np.flatnonzero(row) for row in np.unique(reached, axis=0)]
 
 
-def split_mixtures(draw: Draw) -> int:
-    """Divides each ensemble whose halves take turns, and returns how many there were."""
-    halves = [half for ensemble in range(len(draw)) if (half := _second_half(draw, ensemble)) is not None]
-    for half in halves:
-        draw.split(*half)
-    return len(halves)
-
-
-def _second_half(draw: Draw, ensemble: int) -> tuple[int, np.ndarray, np.ndarray] | None:
-    rows = np.flatnonzero(draw.ensembles.strengths[:, ensemble] != NO_MEMBER)
-    frames = np.flatnonzero(unpack_rows(draw.ensembles.omega[ensemble], draw.n_frames))
-    begins = np.diff(frames, prepend=-2) > 1
-    if len(rows) < 2 * LEAST_MEMBERS or begins.sum() < 2 * LEAST_ACTIVATIONS:
-        return None
-    fired = draw.events.bits.view(np.uint8)[rows[:, None], frames >> 3] >> (frames & 7).astype(np.uint8) & 1
-    joined = np.maximum.reduceat(fired, np.flatnonzero(begins), axis=1).astype(np.float32)
-    joined -= joined.mean(axis=1, keepdims=True)
-    joined /= np.linalg.norm(joined, axis=1, keepdims=True) + np.float32(1e-6)
-    # The leading eigenvector, by the power method.
-    loadings = joined[:, 0] + joined[:, -1]
-    for _ in range(8):
-        loadings = joined @ (loadings @ joined)
-        loadings /= np.linalg.norm(loadings) + np.float32(1e-6)
-    second = loadings > 0
-    if min(second.sum(), (~second).sum()) < LEAST_MEMBERS:
-        return None
-    theirs, ours = joined[second].mean(axis=0), joined[~second].mean(axis=0)
-    # Noise alone leaves some contrast between the two most different halves.
-    if theirs @ ours > TAKING_TURNS - 2 / np.sqrt(len(rows) * len(ours)) - 1 / len(ours):
-        return None
-    return ensemble, rows[second], frames[(theirs > ours)[begins.cumsum() - 1]]
+def _correlations(ensembles: list[Ensemble]) -> np.ndarray:
+    """Of each pair's activity, at the slower one's time scale: without a lag, and at the best one."""
+    tables = np.zeros((2, len(ensembles), len(ensembles)))
+    shifts = np.array([max(each.bin_shift, int(np.log2(each.duration)) - 1) for each in ensembles])
+    courses = [(each.bin_shift, each.activity) for each in ensembles]
+    for shift in np.unique(shifts):
+        if len(taken := np.flatnonzero(shifts <= shift)) < 2:
+            continue
+        for place in taken:
+            own, course = courses[place]
+            courses[place] = shift, np.add.reduceat(course, np.arange(0, len(course), 1 << shift - own))
+        bins = np.array([courses[place][1] for place in taken])
+        windows = bins + np.roll(bins, 1, axis=1) + np.roll(bins, 2, axis=1) if shift else bins
+        windows -= windows.mean(axis=1, keepdims=True)
+        windows /= np.linalg.norm(windows, axis=1, keepdims=True) + np.float32(1e-9)
+        lagged = np.array([windows[:, lag:] @ windows[:, : -lag or None].T for lag in range(MOST_LAG + 1)])
+        pairs, is_due = np.ix_(taken, taken), np.maximum.outer(shifts[taken], shifts[taken]) == shift
+        tables[0][pairs] += is_due * lagged[0]
+        tables[1][pairs] += is_due * np.maximum(lagged.max(axis=0), lagged.max(axis=0).T)
+    return tables

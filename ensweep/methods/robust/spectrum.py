@@ -1,190 +1,192 @@
-"""Where new ensembles are looked for: the leading eigenvectors of the unexplained events' correlations.
+"""Where ensembles are looked for: the leading eigenvectors of the neurons' correlations, at each time scale.
 
 The N × N matrix is never formed.
 """
 
-from typing import NamedTuple
+from functools import lru_cache
 
 import numpy as np
 
-from ensweep.methods.robust.kernels.arrays import Ensembles, Events, Hazards
-from ensweep.methods.robust.kernels.pooled import (
-    BLOCK,
-    Pooled,
-    gather_from_pools,
-    pool_unexplained,
-    spread_to_pools,
+from ensweep.methods.robust.constants import RULES
+from ensweep.methods.robust.kernels.lanes import LANES
+from ensweep.methods.robust.kernels.products import (
+    SHORT_SHIFT,
+    Band,
+    Correlations,
+    Events,
+    Timeline,
+    autocorrelate,
+    gather,
+    lanczos,
+    multiply,
+    sort_by_tick,
 )
 
-# Steps of Lanczos's method, and the most blocks that it takes at once.
-DEPTH, MOST_WIDTH = 5, 16
-# Eigenvalues, as multiples of the top one of shifted data. One that is ABOVE gets a candidate. Several that
-# are not CLEAR, with none far up, may be the tip of many faint ensembles, whose others lie down to BELOW.
-BELOW, ABOVE, CLEAR, FAINT_TOP = 0.88, 1.02, 1.2, 1.4
-# Later rounds ask for more: this at a further scale, and CLEAR at one that has been searched.
-WELL_ABOVE = 1.1
-ROTATION_STEPS = 60
-# A neuron is tried first as a member if its loading is this share of the highest.
-LIKELY = 0.3
-# A candidate is first taken to be on where its time course is this many standard deviations up.
-ON_DEVIATIONS = 2.0
+# Steps of the block Lanczos method, the most blocks that it takes at once, and steps of the rotation.
+DEPTH, MOST_BLOCKS, ROTATION_STEPS = 4, 8, 60
+# The screen's steps. With very many events it takes fewer, and sees only what is well above the edge.
+FEWEST_STEPS, MOST_STEPS, EVENT_STEPS = 5, 10, 1e7
+# With this many events a tick, and no more ticks than the cache has room for, products go tick by tick.
+DENSE, MOST_DENSE_TICKS = 2, 1 << 17
 
 
-class Residuals:
-    """Neurons × pools of frames: unexplained events less what drift and gain predict, in unit rows."""
+def lane_table(n_rows: int) -> np.ndarray:
+    """Rows × LANES of zeros, each row on one line of the cache."""
+    room = np.zeros((n_rows + 1) * LANES, np.float32)
+    return room[-room.ctypes.data % 64 // 4 :][: n_rows * LANES].reshape(n_rows, LANES)
 
-    def __init__(
-        self, events: Events, chances: np.ndarray, ensembles: Ensembles, hazards: Hazards, pool_shift: int
-    ) -> None:
-        n_neurons, n_bins = hazards.drift.shape
-        self.pool_shift, self.n_frames = pool_shift, len(hazards.gain)
-        self.n_pools = ((self.n_frames - 1) >> pool_shift) + 1
-        gain = np.zeros(n_bins << hazards.bin_shift)
-        gain[: self.n_frames] = hazards.gain * (1 + hazards.size_gain) / 2
-        gain = gain.reshape(-1, 1 << pool_shift).sum(axis=1)
-        # Pools of high gain are noisier, and count for less.
-        pool_weights = 1 / np.sqrt(0.5 + 0.5 * gain / (1 << pool_shift))
-        gain *= pool_weights
-        room = min(len(chances), n_neurons * self.n_pools)
-        self._pooled = Pooled(
-            np.empty(n_neurons + 1, np.int64), np.empty(room, np.uint32), np.empty(room, np.float32)
-        )
-        sums = np.zeros((2, n_neurons, n_bins))
-        listed = np.empty(len(ensembles.omega), np.int64)
-        pool_unexplained(
-            events,
-            chances,
-            ensembles,
-            pool_shift,
-            hazards.bin_shift,
-            pool_weights,
-            gain,
-            self._pooled,
-            sums,
-            listed,
-        )
-        # Each neuron's least-squares fit by its drift × the gain, and what that leaves.
-        drift = hazards.drift * (_seen_share(events, hazards.bin_shift, n_bins) if events.blind.any() else 1)
-        fitted = np.vecdot(drift, sums[0])
-        slope = fitted / (drift**2 @ (gain.reshape(n_bins, -1) ** 2).sum(axis=1) + 1e-12)
-        variance = sums[1].sum(axis=1) - slope * fitted
+
+def time_scales(n_ticks: int) -> np.ndarray:
+    """In ticks, from 1. For spike times the last is 3.2 s."""
+    scales = RULES.scale_ratio ** np.arange(6)
+    return scales[: max(1, np.count_nonzero(scales <= n_ticks / RULES.fewest_windows))]
+
+
+def gathered(events: Events, by_bin: np.ndarray, bin_shift: int) -> np.ndarray:
+    """Neurons × lanes: the events summed under each lane of a table whose bins have 2**bin_shift ticks."""
+    sums = lane_table(len(events.starts) - 1)
+    gather(events, by_bin, bin_shift, sums)
+    return sums
+
+
+@lru_cache(16)
+def _band(scales: tuple[int, ...], n_ticks: int) -> Band:
+    """For the scale of each lane, a kernel that sums to 0."""
+    widths = np.array(scales, float)
+    fast, slow = (widths - 1) / (widths + 1), 1 - 1 / (RULES.band * widths)
+    gaps = np.r_[0 : 1 << SHORT_SHIFT, 0 : n_ticks + 1 : 1 << SHORT_SHIFT][:, None]
+    tables = lane_table(len(gaps)), lane_table(len(gaps))
+    for table, each in zip(tables, (fast, slow), strict=True):
+        # Below this, the product of two entries would be denormal.
+        table[:] = np.where(each**gaps > 1e-9, each**gaps, 0)
+    return Band(*tables, (widths / (2 * RULES.band * widths - 1)).astype(np.float32)[None])
+
+
+@lru_cache(16)
+def _cut_ends(scales: tuple[int, ...], n_ticks: int) -> tuple[np.ndarray, int, np.ndarray]:
+    """The kernel's sum around a tick, which is not 0 near the ends: in bins, their shift, and its total."""
+    band, shift = _band(scales, n_ticks), max(n_ticks.bit_length() - 12, 0)
+    edges = np.minimum(np.arange(0, n_ticks + (1 << shift), 1 << shift), n_ticks)[:, None]
+    fast, slow = (
+        each / (1 - each) ** 2 * (each ** (n_ticks - edges) - each**edges)
+        for each in (band.fast[1].astype(float), band.slow[1].astype(float))
+    )
+    sums = np.diff(band.depth * slow - fast, axis=0)
+    return (sums / np.diff(edges, axis=0)).astype(np.float32), shift, sums.sum(axis=0)
+
+
+def _in_time(events: Events) -> tuple[Timeline, np.ndarray]:
+    """What `multiply` needs to go through the events in order of time: one by one, or tick by tick."""
+    is_dense = len(events.ticks) > DENSE * events.n_ticks and events.n_ticks < MOST_DENSE_TICKS
+    length = 0 if is_dense else len(events.ticks)
+    timeline = Timeline(
+        np.zeros(length + 1, np.uint32), np.empty(length, np.uint32), np.empty(length, np.float32)
+    )
+    if not is_dense:
+        sort_by_tick(events, np.zeros(events.n_ticks, np.uint32), timeline)
+    return timeline, lane_table(2 * events.n_ticks * is_dense).reshape(2, -1, LANES)
+
+
+def edges_and_heights(peaks: np.ndarray, share: float) -> tuple[np.ndarray, np.ndarray]:
+    """From versions × scales of top eigenvalues: each scale's edge of chance, and how each version stands out.
+
+    Both treat all versions alike, the recording among its copies.
+    """
+    low, middle, high, edges = np.quantile(peaks, (0.25, 0.5, 0.75, 1 - min(share, 0.5)), axis=0)
+    return edges, ((peaks - middle) / (high - low + 1e-6)).max(axis=1)
+
+
+class Spectrum:
+    """Correlations in a band around each scale, without the direction of the population's own rate."""
+
+    def __init__(self, events: Events) -> None:
+        self.scales = scales = time_scales(events.n_ticks)
+        self._events, self._in_time = events, _in_time(events)
+        # Lanes take the scales in turn.
+        self._lanes = np.arange(LANES) % len(scales)
+        self.totals = gathered(events, np.ones((1, LANES), np.float32), 32)[:, 0].astype(float)
+        shape = tuple(scales[self._lanes].tolist()), events.n_ticks
+        band, (*ends, of_ones), own = _band(*shape), _cut_ends(*shape), lane_table(len(self.totals))
+        autocorrelate(events, band, own)
+        # Each neuron's sum of squares in the band, about its mean.
+        means = self.totals[:, None] / events.n_ticks
+        powers = np.maximum(own - 2 * means * gathered(events, *ends) + means**2 * of_ones, 0)[
+            :, : len(scales)
+        ]
         # One event's worth keeps a neuron that hardly fires from being scaled up.
-        self._scale = (1 / np.sqrt(np.maximum(variance, 0) + 1)).astype(np.float32)[:, None]
-        self._expected = (drift * slope[:, None]).astype(np.float32)
-        self._gain = gain.reshape(n_bins, 1, -1).astype(np.float32)
+        self._weights = (1 / np.sqrt(powers + 1)).astype(np.float32)
+        # Neurons × scales: the variance over the mean, which is 1 for a Poisson process.
+        self.dispersion = (powers / (1 - band.depth[0, : len(scales)]) + 1) / (self.totals[:, None] + 1)
+        population = self.totals[:, None] * self._weights
+        self._population = (population / (np.linalg.norm(population, axis=0) + 1e-30)).astype(np.float32)
 
-    def courses(self, loadings: np.ndarray) -> np.ndarray:
-        """Pools × BLOCK: the time courses of as many columns of loadings."""
-        scaled = np.ascontiguousarray(loadings * self._scale, np.float32)
-        courses = (self._gain.swapaxes(1, 2) * -(self._expected.T @ scaled)[:, None]).reshape(-1, BLOCK)
-        spread_to_pools(self._pooled, scaled, courses)
-        return courses
+    def _matrix(self, lanes: np.ndarray) -> Correlations:
+        """With the scale at that place in each lane."""
+        weights, population, scratch = np.split(lane_table(3 * len(self.totals)), 3)
+        weights[:], population[:] = self._weights[:, lanes], self._population[:, lanes]
+        band = _band(tuple(self.scales[lanes].tolist()), self._events.n_ticks)
+        return Correlations(self._events, *self._in_time, band, weights, population, scratch)
 
-    def _correlate(self, loadings: np.ndarray) -> np.ndarray:
-        courses = self.courses(loadings)
-        product = self._expected @ -(self._gain @ courses.reshape(len(self._gain), -1, BLOCK))[:, 0]
-        gather_from_pools(self._pooled, courses, product)
-        return product * self._scale
+    def peaks(self, rng: np.random.Generator) -> np.ndarray:
+        """Each scale's top eigenvalue, approached from below by a few steps of Lanczos's method."""
+        steps = np.arange(
+            min(max(int(EVENT_STEPS / (len(self._events.ticks) + 1)), FEWEST_STEPS), MOST_STEPS)
+        )
+        vectors = lane_table(3 * len(self.totals)).reshape(3, -1, LANES)
+        rng.standard_normal(dtype=np.float32, out=vectors[0])
+        diagonal, beside = np.empty((2, len(steps), LANES), np.float32)
+        lanczos(self._matrix(self._lanes), vectors, diagonal, beside)
+        tridiagonal = np.zeros((LANES, len(steps), len(steps)))
+        tridiagonal[:, steps, steps], tridiagonal[:, steps[1:], steps[:-1]] = diagonal.T, beside[1:].T
+        return np.bincount(self._lanes, np.linalg.eigvalsh(tridiagonal)[:, -1]) / np.bincount(self._lanes)
 
-    def leading(self, rng: np.random.Generator, depth: int, width: int = 1) -> tuple[np.ndarray, np.ndarray]:
-        """Falling eigenvalues and their vectors, by block Lanczos with `width` blocks."""
-        n_neurons = len(self._scale)
-        basis, images = np.empty((2, n_neurons, 0), np.float32)
-        block = rng.standard_normal((n_neurons, width * BLOCK), np.float32)
-        for _ in range(depth):
-            block = block[:, : n_neurons - basis.shape[1]]
-            if not block.size:
-                break
-            # Twice, and with a little noise, as the block may lie within the basis already.
-            block = block + np.float32(1e-4) * (rng.random(block.shape, np.float32) - np.float32(0.5))
-            for _ in range(2):
-                block -= basis @ (basis.T @ block)
-            block = _orthonormal(block)
-            basis = np.hstack([basis, block])
-            block = np.hstack([self._correlate(part) for part in in_blocks(block)])[:, : block.shape[1]]
-            images = np.hstack([images, block])
-        values, vectors = np.linalg.eigh(basis.T @ images)
-        return values[::-1], basis @ vectors[:, ::-1]
+    def candidates(self, scale: int, edge: float, rng: np.random.Generator) -> np.ndarray:
+        """Candidates × neurons, for each eigenvalue above `edge` and one more. The third highest loading is 1."""
+        matrix, blocks = self._matrix(np.full(LANES, scale)), 1
+        values, vectors = _leading(matrix, blocks, rng)
+        # A block finds no more directions of one eigenvalue than it has vectors.
+        while np.count_nonzero(values > edge) >= blocks * LANES and blocks < MOST_BLOCKS:
+            blocks *= 2
+            values, vectors = _leading(matrix, blocks, rng)
+        count = min(np.count_nonzero(values > edge) + 1, blocks * LANES)
+        loadings = _rotated(vectors[:, :count], rng).T
+        # A contrast between two groups could be either's doing, or that of both.
+        cubes = loadings**3
+        two_sided = -np.minimum(cubes, 0).sum(axis=1) > 0.5 * np.maximum(cubes, 0).sum(axis=1)
+        loadings = np.vstack([loadings, -loadings[two_sided]])
+        return loadings / np.maximum(np.sort(loadings, axis=1)[:, -min(3, loadings.shape[1]), None], 1e-9)
 
-    def on_frames(self, loadings: np.ndarray) -> np.ndarray:
-        """Candidates × frames: where each one's neurons fire together."""
-        positive = np.maximum(loadings - np.median(loadings, axis=0), 0) ** 1.5
-        courses = np.hstack([self.courses(part) for part in in_blocks(positive)])
-        courses = courses[: self.n_pools, : loadings.shape[1]].T.copy()
-        # An ensemble that is on half of the time never gets two deviations up.
-        level = np.minimum(ON_DEVIATIONS * courses.std(axis=1), 0.6 * courses.max(axis=1))
-        return np.repeat(courses > level[:, None], 1 << self.pool_shift, axis=1)[:, : self.n_frames]
+
+def _leading(matrix: Correlations, blocks: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Falling eigenvalues and their vectors, by the block Lanczos method."""
+    n_neurons = len(matrix.weights)
+    basis, images = np.empty((2, n_neurons, 0), np.float32)
+    block = rng.standard_normal((n_neurons, blocks * LANES), np.float32)
+    vectors, product = lane_table(n_neurons), lane_table(n_neurons)
+    for _ in range(DEPTH):
+        block = block[:, : n_neurons - basis.shape[1]]
+        if not (width := block.shape[1]):
+            break
+        # Twice, and with a little noise, as the block may lie within the basis already.
+        block = block + np.float32(1e-4) * (rng.random(block.shape, np.float32) - np.float32(0.5))
+        for _ in range(2):
+            block -= basis @ (basis.T @ block)
+        block = _orthonormal(block)
+        basis = np.hstack([basis, block])
+        for first in range(0, width, LANES):
+            part = block[:, first : first + LANES]
+            vectors[:, : part.shape[1]] = part
+            multiply(matrix, vectors, product)
+            part[:] = product[:, : part.shape[1]]
+        images = np.hstack([images, block])
+    values, mixes = np.linalg.eigh(basis.T @ images)
+    return values[::-1], basis @ mixes[:, ::-1]
 
 
 def _orthonormal(block: np.ndarray) -> np.ndarray:
     wide = block.astype(float)
     values, vectors = np.linalg.eigh(wide.T @ wide)
     return (wide @ (vectors / np.sqrt(np.maximum(values, 1e-14 * values[-1] + 1e-30)))).astype(np.float32)
-
-
-def _seen_share(events: Events, bin_shift: int, n_bins: int) -> np.ndarray:
-    first_words = np.arange(n_bins) << (bin_shift - 6)
-    frames = np.minimum(len(events.restarts) - 64 * first_words, 1 << bin_shift)
-    return 1 - np.add.reduceat(np.bitwise_count(events.blind), first_words, axis=1, dtype=np.int64) / frames
-
-
-def in_blocks(columns: np.ndarray) -> list[np.ndarray]:
-    padded = np.zeros((len(columns), -(-columns.shape[1] // BLOCK) * BLOCK), np.float32)
-    padded[:, : columns.shape[1]] = columns
-    return [padded[:, first : first + BLOCK] for first in range(0, padded.shape[1], BLOCK)]
-
-
-class Proposal(NamedTuple):
-    # Candidates × frames, and neurons × candidates.
-    on_frames: np.ndarray
-    likely: np.ndarray
-    is_faint: bool
-
-
-def propose(
-    residuals: Residuals,
-    edge: float,
-    rng: np.random.Generator,
-    *,
-    is_first: bool,
-    is_repeat: bool,
-    may_be_faint: bool,
-) -> Proposal | None:
-    """Candidates from the eigenvalues that reach `edge`, the top one of shifted data.
-
-    The first round always has some, as a small ensemble may not show in the eigenvalues at all.
-    """
-    width = 1
-    values, vectors = residuals.leading(rng, DEPTH)
-    # A block finds no more directions of one eigenvalue than it has vectors.
-    while (values > CLEAR * edge).sum() >= width * BLOCK and width < MOST_WIDTH:
-        width = min(4 * width, MOST_WIDTH)
-        values, vectors = residuals.leading(rng, DEPTH, width)
-    if not is_first and len(values) > BLOCK:
-        # What is left after strong ensembles can be much less than chance leaves of the whole.
-        edge = min(edge, 1.3 * values[BLOCK // 2])
-    heights = values[: (width + 1) * BLOCK] / edge
-    is_faint = (
-        bool(((heights > ABOVE) & (heights < CLEAR)).sum() >= 2) and heights[0] < FAINT_TOP and may_be_faint
-    )
-    count = int(
-        (heights > (BELOW if is_faint else ABOVE if is_first else CLEAR if is_repeat else WELL_ABOVE)).sum()
-    )
-    count = min(count, BLOCK) if is_faint else count or 2 * is_first
-    if not count:
-        return None
-    loadings = _rotated(vectors[:, :count], rng)
-    # A contrast between two groups could be either's doing, or that of both.
-    cubes = loadings**3
-    two_sided = -np.minimum(cubes, 0).sum(axis=0) > 0.5 * np.maximum(cubes, 0).sum(axis=0)
-    if heights[0] > ABOVE and not is_faint:
-        # Where every neuron is in some ensemble, the gain takes one dimension. The ensemble that is left
-        # without an eigenvector is low in all the others.
-        rest = -loadings.sum(axis=1, keepdims=True)
-        rest -= np.median(rest)
-        stands_out = count > 1 and (rest**3).mean() > 1.5 * (rest**2).mean() ** 1.5
-        loadings = np.hstack([loadings, -loadings[:, two_sided], rest[:, : int(stands_out)]])
-    return Proposal(residuals.on_frames(loadings), loadings > LIKELY * loadings.max(axis=0), is_faint)
 
 
 def _rotated(vectors: np.ndarray, rng: np.random.Generator) -> np.ndarray:

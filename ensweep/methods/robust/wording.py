@@ -1,80 +1,118 @@
-"""What `robust` says in plain words: what it chose, and what it could not tell."""
+"""What `robust` says in plain words: what it chose, what it set aside, and what it could not tell."""
+
+from collections import Counter
 
 import numpy as np
 
 from ensweep.data.packing import count_spikes
 from ensweep.data.recording import Recording
-from ensweep.methods.robust.chance import ALPHA
-from ensweep.methods.robust.events import a_frame_later
-from ensweep.methods.robust.groundwork import Groundwork
+from ensweep.methods.matching import Members, jaccard_table
+from ensweep.methods.robust.constants import RULES
+from ensweep.methods.robust.events import KINDS
+from ensweep.methods.robust.fits import Test, Vote
+from ensweep.methods.robust.kernels.products import Events
+from ensweep.methods.robust.pruning import REASONS
+from ensweep.methods.robust.spectrum import time_scales
+from ensweep.methods.robust.timing import population_bursts
 from ensweep.support.text import counted
 
 # With less than any of these, even a strong ensemble is often missed, so finding none says nothing.
 LEAST_NEURONS, LEAST_FRAMES, LEAST_BURSTS = 5, 100, 10
-# Where the typical shifted copy scores this high, chance itself makes good ensembles.
-REGROUPING_SCORE = 30.0
-# Coefficients of variation of a gain that is worth a word, and of one that is plain to the eye.
-NOTABLE_GAIN, STRONG_GAIN = 0.3, 1.0
-_EVENTS = {"counts": "each neuron's highest counts", "traces": "the largest rises of each trace"}
+# A candidate is worth a word from this many times the least score.
+STRONG = 3
+NOT_RECURRING, NOT_SIGNIFICANT = "no other fit found it", "shifted copies have groups that score as high"
 
 
 def notes(
-    recording: Recording,
-    ground: Groundwork,
-    durations: np.ndarray,
-    n_shifts: int,
-    n_left_out: int,
-    gain_spread: float,
+    recording: Recording, events: Events, kind: str, ballot: Vote, test: Test, n_fits: int
 ) -> tuple[str, ...]:
-    window = _frames(recording, 1 << ground.scales[0].pool_shift)
-    scale = f"Time scale: ensembles were looked for in windows of {window}"
-    if len(durations):
-        scale += f", and stay on for about {_frames(recording, float(np.median(durations)))}"
-    if recording.value_kind in _EVENTS:
-        events = f"{_EVENTS[recording.value_kind]}, weighed by their size"
-    else:
-        lasts = ground.events.starts[-1] < count_spikes(recording.bits).sum()
-        events = "the onsets of each neuron's activity" if lasts else "each neuron's active frames"
-    said = [f"{scale}.", f"Events are {events}."]
-    if n_shifts:
-        failed = f" {counted(n_left_out, 'further group')} did not pass." * (n_left_out > 0)
-        said.append(
-            f"An ensemble must recur in another fit, and beat chance at p < {ALPHA}. P-values come from a "
-            f"tail fitted to the best scores of {n_shifts} shifted copies; close calls get more.{failed}"
+    passed, scales = test.passed(ballot), time_scales(events.n_ticks)
+    scale = f"Time scale: searched from {_length(recording, events, 1)} to {_length(recording, events, scales[-1])}"
+    if passed.any():
+        durations, activations = ballot.fit.duration[passed], ballot.fit.n_activations[passed]
+        lengths = dict.fromkeys(
+            _length(recording, events, each) for each in (durations.min(), durations.max())
         )
-    if gain_spread > NOTABLE_GAIN:
-        said.append(f"The whole population's rate varies by about {gain_spread:.0%}, which is no ensemble.")
-    return tuple(said)
+        scale += f"; an activation lasts {' to '.join(lengths)}"
+    said = [f"{scale}.", f"Events are {KINDS[kind]}."]
+    if recording.given is not None:
+        said.append(
+            f"Each neuron's baseline was let depend on {', '.join(recording.given.names)}: these ensembles are beyond that."
+        )
+    said.append(
+        f"A p-value is an ensemble's rank among the best scores of {len(test.null):,} copies in which each neuron was "
+        f"shifted in time; the null is independent neurons. Ensembles are reported at p < {test.alpha:g}"
+        + f", if another of the {n_fits} fits has them too" * (n_fits > 1)
+        + "."
+    )
+    if passed.any():
+        counts = " to ".join(dict.fromkeys(f"{each:,.0f}" for each in (activations.min(), activations.max())))
+        said.append(
+            f"A membership's probability is computed, not sampled, and rests on {counts} activations."
+        )
+    return (*said, *_set_aside(ballot, test))
+
+
+def _set_aside(ballot: Vote, test: Test) -> list[str]:
+    """The strong candidates that are not reported, each once, and unless they only repeat an ensemble."""
+    passed, members = test.passed(ballot), ballot.fit.members
+    dropped = [
+        (score, np.array(rows, int), REASONS[rule]) for rule, score, rows in ballot.fit.history["set_aside"]
+    ]
+    dropped += [
+        (ballot.fit.scores[each], members[each], NOT_SIGNIFICANT if ballot.recurs[each] else NOT_RECURRING)
+        for each in np.flatnonzero(~passed)
+    ]
+    known, reasons = [members[each] for each in np.flatnonzero(passed)], []
+    for score, rows, reason in sorted(dropped, key=lambda each: -each[0]):
+        if (
+            score > STRONG * RULES.least_score
+            and jaccard_table([rows], known).max(initial=0) < RULES.recurring
+        ):
+            known.append(rows)
+            reasons.append(reason)
+    return [
+        f"Set aside {counted(count, 'strong candidate')}{', each' * (count > 1)} because {reason}."
+        for reason, count in Counter(reasons).items()
+    ]
 
 
 def doubts(
-    recording: Recording, n_ensembles: int, null: np.ndarray, was_cut: bool, gain_spread: float
+    recording: Recording, events: Events, members: Members, ballot: Vote, test: Test
 ) -> tuple[str, ...]:
     said = []
-    if n_ensembles and not len(null):
-        said.append("These ensembles were not yet tested against chance, and may not be real.")
-    if was_cut:
+    if ballot.fit.history["was_cut"]:
         said.append(
             "The steps ran out before the search had ended, so ensembles may be missing. Raise "
             "sampler.steps, or leave it out."
         )
-    if not n_ensembles and (lack := _lack(recording)):
+    if members:
+        return tuple(said)
+    if lack := _lack(recording):
         said.append(
             f"Cannot tell whether there are ensembles: {lack}. None stands out from chance, but so little "
             "data could hide them."
         )
-    elif not n_ensembles and len(null) and np.median(null) > REGROUPING_SCORE:
-        said.append(
-            "Cannot tell whether there are ensembles: the neurons form groups however they are shifted in "
-            "time, as they do under a strictly periodic stimulus, and none here is better than those."
+    elif bursts := population_bursts(events):
+        every, length = (
+            _length(recording, events, each) for each in (events.n_ticks / bursts.number, bursts.length)
         )
-    elif not n_ensembles and gain_spread > STRONG_GAIN:
-        said.append("The neurons do fire together, but all at once: no group stands out from the population.")
+        said.append(
+            "The neurons do fire together, but all at once: no group stands out from the population. It has "
+            f"{counted(bursts.number, 'burst')}, one every {every}, each about {length} long."
+        )
+    elif ballot.recurs.any() and test.null.any():
+        said.append(
+            "Cannot tell whether there are ensembles: the neurons form groups however they are shifted in time, "
+            "as they do if their firing is periodic or comes in a few long bouts, and none here is better than those."
+        )
     return tuple(said)
 
 
 def _lack(recording: Recording) -> str | None:
-    bursts = count_spikes(recording.bits & ~a_frame_later(recording.bits))
+    a_frame_later = recording.bits << np.uint64(1)
+    a_frame_later[:, 1:] |= recording.bits[:, :-1] >> np.uint64(63)
+    bursts = count_spikes(recording.bits & ~a_frame_later)
     bursts = bursts[bursts > 0]
     if recording.n_averaged:
         return (
@@ -90,8 +128,9 @@ def _lack(recording: Recording) -> str | None:
     return None
 
 
-def _frames(recording: Recording, count: float) -> str:
-    text = counted(round(count), "frame")
-    if recording.frame_times is None or recording.n_frames < 2:
-        return text
-    return f"{text} ({round(count) * np.median(np.diff(recording.frame_times)):.2g} s)"
+def _length(recording: Recording, events: Events, ticks: float) -> str:
+    frames = ticks * recording.n_frames / events.n_ticks
+    if not recording.frame_width:
+        return counted(round(frames), "frame")
+    seconds = float(f"{frames * recording.frame_width:.2g}")
+    return f"{1000 * seconds:g} ms" if seconds < 1 else f"{seconds:g} s"

@@ -1,0 +1,76 @@
+"""`robust` from top to bottom, in the five steps of docs/robust.md."""
+
+from collections.abc import Generator
+from typing import NamedTuple
+
+import numpy as np
+
+from ensweep.data.recording import Recording
+from ensweep.methods.inference import Inference
+from ensweep.methods.robust.baseline import levelled
+from ensweep.methods.robust.constants import RULES
+from ensweep.methods.robust.events import find_events, shifted
+from ensweep.methods.robust.fits import Fit, Test, followed, vote
+from ensweep.methods.robust.kernels.products import Events
+from ensweep.methods.robust.outcome import describe
+from ensweep.methods.robust.search import fit
+from ensweep.methods.robust.spectrum import Spectrum, edges_and_heights
+from ensweep.methods.robust.tasks import Job, Tasks
+
+_EVENTS, _LEVELLING, _SHIFTS, _SCREEN, _SEARCH = range(5)
+
+
+class Settings(NamedTuple):
+    steps: int | None
+    fits: int
+    snapshots: int
+    shifts: int
+    alpha: float
+
+
+def find_ensembles(
+    recording: Recording, settings: Settings, seed: int, tasks: Tasks
+) -> Generator[None, None, Inference]:
+    """Version 0 is the recording, and the others are its shifted copies. Steps 2 to 4 treat all alike."""
+
+    def random(*purpose: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=purpose))
+
+    def version(number: int) -> Events:
+        return shifted(events, random(_SHIFTS, number)) if number else events
+
+    def screen(number: int) -> Job:
+        yield
+        return {"peaks": Spectrum(version(number)).peaks(random(_SCREEN, number))}
+
+    def search(number: int, start: int) -> Job:
+        steps = fit(version(number), edges, settings.steps, random(_SEARCH, number, start))
+        return (yield from followed(steps, recording, settings.snapshots, in_full=number == 0))
+
+    # 1. Events, levelled for the time that was not observed and for the variables that were given.
+    events, kind = find_events(recording, random(_EVENTS), tasks.map)
+    events = levelled(events, recording, random(_LEVELLING))
+
+    # 2. Screen every version at every time scale, and pick those whose correlations stand out most.
+    screens = yield from tasks.run(screen, [(number,) for number in range(1 + settings.shifts)])
+    share = RULES.searched_alphas * settings.alpha
+    edges, heights = edges_and_heights(np.array([each["peaks"] for each in screens]), share)
+    picked = np.flatnonzero((heights[:, None] <= heights).sum(axis=1) <= share * len(heights)).tolist()
+
+    # 3. Search each of those several times. The recording is searched in any case, to say what it holds.
+    searched = sorted({0, *picked})
+    found = yield from tasks.run(
+        search, [(number, start) for number in searched for start in range(settings.fits)]
+    )
+    fits = {
+        number: [Fit.of(each) for each in found[place * settings.fits :][: settings.fits]]
+        for place, number in enumerate(searched)
+    }
+
+    # 4. A version's ensembles are those of its best fit that another fit has too. One not picked scores 0.
+    votes = {number: vote(own) for number, own in fits.items()}
+    best = np.zeros(1 + settings.shifts)
+    best[picked] = [votes[number].scores.max(initial=0) for number in picked]
+
+    # 5. An ensemble's p-value is its rank among the best scores of the copies.
+    return describe(recording, events, kind, fits[0], Test(best[1:], 0 in picked, settings.alpha))

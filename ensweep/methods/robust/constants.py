@@ -1,0 +1,99 @@
+"""The constants that decide a result of `robust`, each with its reason. A result records them.
+
+`benchmarks/rules.py` takes each rule out in turn, and shows what is lost.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass
+class Constants:
+    # Events.
+
+    # Time and memory go with the events, so a very large recording keeps only its highest counts and rises.
+    most_events: float = 2e7
+    # A count says something only above the neuron's median.
+    count_share: float = 0.5
+    # The share of a trace's frames that are events: several times its transients, so that few are missed.
+    rise_share: float = 0.08
+    # The highest of them all count as one, so that a few huge transients do not outweigh the rest.
+    full_share: float = 0.003
+    # A raster's activity lasts, and only its onsets count, if it raises the next frame's chance this much.
+    lasting_excess: float = 0.2
+    # Traces were deconvolved already if the typical one correlates less than this with itself two frames on.
+    deconvolved_memory: float = 0.1
+    # Traces hold plateaus if they change twice as much over 128 frames as over 8, and their rises are hardly
+    # steeper than their falls: the skewness of their steps is below this. Transients have 0.7 to 5.
+    plateau_skew: float = 0.5
+
+    # The screen.
+
+    # Each time scale is this many times the last. One that is off by half of that loses little.
+    scale_ratio: int = 4
+    # In fewer windows than this, slow drift cannot be told from an ensemble.
+    fewest_windows: int = 48
+    # What is this many times slower than a scale is filtered out there.
+    band: int = 16
+    # The share of the recording and its copies that is searched, as a multiple of alpha.
+    searched_alphas: float = 4.0
+    # A round's eigenvalues must be this many times as far above 1 as chance's, unless all are faint. Proposing
+    # the weak with the strong splits real ensembles into pieces that another recording does not repeat.
+    clear_height: float = 1.5
+    # A scale is searched after the first only from this height. A varying gain alone lifts all a little.
+    later_height: float = 1.2
+
+    # Members.
+
+    # A neuron's firing is compared with its own in the same part of the recording, which removes drift. There
+    # are this many parts, or fewer if a part would be shorter than that many activations.
+    parts: int = 16
+    part_durations: int = 32
+    # A member fires at least this many times more than the followers' centre. In a long real recording every
+    # neuron follows every ensemble a little.
+    least_gain: float = 1.5
+    # It also lies this many of their standard deviations above it.
+    follower_reach: float = 2.0
+    # The followers' log gains spread no wider. Cells that it silences would widen their bell over the members.
+    widest_followers: float = 0.5
+    # The members' log strengths spread no less, so that weak members of a graded group are not squeezed out.
+    narrowest_members: float = 0.5
+    # Members fall into a core and followers if two bells fit their log strengths better than one by this many
+    # nats, and lie this factor apart.
+    core_evidence: float = 4.0
+    core_factor: float = 3.5
+    # Neurons' worth of belief that a neuron's memberships are independent of each other.
+    independence_belief: float = 4.0
+
+    # Which candidates are ensembles.
+
+    # Two neurons that fire together are as often one cell seen twice.
+    least_members: int = 3
+    # Fewer activations cannot be told from one artefact.
+    least_activations: float = 2.5
+    # A group with more of the firing neurons than this is the population.
+    most_members: float = 0.9
+    # Nats by which an ensemble must beat having none. Most shifted copies have no candidate to beat.
+    least_score: float = 10.0
+    # This share of the evidence that its members are no mere followers must pay for naming them. A half would
+    # count each coincidence once, and loses ensembles whose followers are nearly as strong.
+    contrast_share: float = 0.6
+    # Two ensembles are one if they share this much of their members (Jaccard), or if their activities
+    # correlate this well.
+    same_members: float = 0.6
+    same_activity: float = 0.55
+    # Ensembles are the pieces of a sequence if they correlate this well at a short lag, and together are on for
+    # no more than that share of the time.
+    sequence_activity: float = 0.8
+    sequence_share: float = 0.4
+    # Another fit has an ensemble too if one of its own shares this much of the members.
+    recurring: float = 0.5
+
+    # When to stop.
+
+    # A round has settled when two sweeps raise its new ensembles' scores by less than this share.
+    settled: float = 0.02
+    most_sweeps: int = 25
+    most_rounds: int = 16
+
+
+RULES = Constants()

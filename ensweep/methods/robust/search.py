@@ -1,0 +1,99 @@
+"""One fit: rounds in which eigenvectors propose ensembles, and sweeps settle them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ensweep.methods.robust.activity import Ensemble
+from ensweep.methods.robust.constants import RULES
+from ensweep.methods.robust.kernels.products import Events
+from ensweep.methods.robust.model import Model
+from ensweep.methods.robust.pruning import broken_rule, drop_repeats, join_pieces
+from ensweep.methods.robust.spectrum import Spectrum
+
+# The sweeps that a round takes at least, and those that follow the last round.
+LEAST_SWEEPS, LAST_SWEEPS = 3, 2
+
+
+@dataclass
+class Search:
+    """What a fit has so far."""
+
+    model: Model
+    steps: int = 0
+    search_steps: int = 0
+    # Whether a fixed number of steps ran out before the search had ended.
+    was_cut: bool = False
+    # The candidates that were dropped: the rule that each broke, its score and its members.
+    set_aside: list[tuple[int, float, np.ndarray]] = field(default_factory=list)
+
+    def judge(self) -> None:
+        n_firing = np.count_nonzero(self.model.totals)
+        for ensemble in list(self.model.ensembles):
+            if (rule := broken_rule(ensemble, n_firing)) is not None:
+                self.set_aside.append((rule, ensemble.score, ensemble.members))
+                self.model.remove(ensemble)
+
+
+def fit(events: Events, edges: np.ndarray, steps: int | None, rng: np.random.Generator) -> Iterator[Search]:
+    """Yields after every sweep. A fixed number of `steps` leaves the search at most half of them."""
+    search = Search(Model(events, spectrum := Spectrum(events)))
+    rounds = _rounds(search, spectrum, edges, rng)
+    del spectrum
+    for _ in rounds:
+        search.steps = search.search_steps = search.steps + 1
+        search.was_cut = steps is not None and 2 * (search.steps + 1) > steps
+        if search.was_cut:
+            search.judge()
+        yield search
+        if search.was_cut:
+            break
+    for _ in range(LAST_SWEEPS if steps is None else steps - search.steps):
+        search.model.sweep(search.model.ensembles)
+        drop_repeats(search.model)
+        search.judge()
+        search.steps += 1
+        yield search
+
+
+def _rounds(
+    search: Search, spectrum: Spectrum, edges: np.ndarray, rng: np.random.Generator
+) -> Iterator[None]:
+    """Each takes the scale at which the unexplained events stand highest above chance."""
+    model, peaks = search.model, spectrum.peaks(rng)
+    is_open, has_gained, scale = np.ones(len(edges), bool), False, 0
+    for is_later in range(RULES.most_rounds):
+        heights = np.where(is_open, (peaks - 1) / np.maximum(edges - 1, 0.01), -np.inf)
+        if not is_later or heights.max() > RULES.later_height:
+            scale = int(heights.argmax())
+        elif not has_gained:
+            # After a gain it tries that scale once more: the last of many faint ensembles lies below the edge.
+            return
+        known = len(model.ensembles)
+        clear = np.clip(np.sqrt(max(heights[scale], 0)), 1, RULES.clear_height)
+        loadings = spectrum.candidates(scale, 1 + clear * (edges[scale] - 1), rng)
+        yield from _settle(model, model.add(np.clip(2 * loadings - 0.5, 0, 1), spectrum.scales[scale]))
+        search.judge()
+        if len(model.ensembles) > known and (joined := join_pieces(model)):
+            yield from _settle(model, joined)
+            search.judge()
+        is_open[scale] = has_gained = len(model.ensembles) > known
+        if has_gained:
+            spectrum = Spectrum(model.unexplained())
+            peaks = spectrum.peaks(rng)
+
+
+def _settle(model: Model, new: list[Ensemble]) -> Iterator[None]:
+    """Sweeps until the new ensembles' scores stop rising. The old ones join in once they are worth it."""
+    totals = [0.0, 0.0]
+    for sweep in range(1, RULES.most_sweeps + 1):
+        is_promising = any(broken_rule(each, len(model.totals)) is None for each in new)
+        model.sweep(model.ensembles if is_promising else new)
+        if sweep > 1:
+            drop_repeats(model)
+        yield
+        new = [each for each in new if each in model.ensembles]
+        totals.append(sum(max(min(each.score, each.contrast), 0) for each in new))
+        if not new or (sweep >= LEAST_SWEEPS and totals[-1] < totals[-3] * (1 + RULES.settled) + 1):
+            return

@@ -1,0 +1,69 @@
+"""When within an activation each member fires, and whether the whole population bursts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ensweep.methods.from_members import otsu_threshold
+from ensweep.methods.robust.kernels.products import Events
+
+# In a burst of the population, at least this share of the neurons fire within one window, that is this many
+# times as many as otherwise, and the excess is this many standard deviations of independent neurons.
+BURST_SHARE, BURST_FACTOR, BURST_DEVIATIONS = 0.3, 3, 4
+FEWEST_WINDOWS = 48
+
+
+def lags(events: Events, members: np.ndarray, activations: np.ndarray) -> tuple[np.ndarray, float]:
+    """Each member's median delay in ticks after an activation's first event, and how fixed their order is.
+
+    That is the share of the delays' variance that lies between the members, from 0 to 1.
+    """
+    firsts = np.full((len(members), len(activations)), np.inf)
+    for row, neuron in zip(firsts, members, strict=True):
+        own = slice(*events.starts[neuron : neuron + 2])
+        amounts = events.amounts[own]
+        # The smallest rises of a trace are mostly noise.
+        ticks = np.append(events.ticks[own][amounts * amounts.sum() >= 0.5 * amounts @ amounts], np.inf)
+        following = ticks[np.searchsorted(ticks, activations[:, 0])]
+        row[:] = np.where(following < activations[:, 1], following, np.inf)
+    firsts = firsts[:, np.isfinite(firsts).sum(axis=0) > 1]
+    if not firsts.size:
+        return np.full(len(members), np.nan), 0.0
+    delays = np.ma.masked_invalid(firsts - firsts.min(axis=0))
+    within = np.square(delays - delays.mean(axis=1, keepdims=True)).sum() / max(
+        delays.count() - len(members), 1
+    )
+    order = max(1 - within / delays.var(), 0) if delays.var() else 0.0
+    return np.ma.median(delays, axis=1).filled(np.nan), order
+
+
+class Bursts(NamedTuple):
+    number: int
+    # In ticks.
+    length: float
+
+
+def population_bursts(events: Events) -> Bursts | None:
+    """At the finest time scale at which they show."""
+    lengths, width = np.diff(events.starts), 1
+    while width * FEWEST_WINDOWS <= events.n_ticks:
+        windows = events.ticks // width
+        is_new = np.append(True, windows[1:] != windows[:-1])[: len(windows)]
+        is_new[events.starts[:-1][lengths > 0]] = True
+        active = np.bincount(windows[is_new], minlength=-(-events.n_ticks // width))
+        if (is_high := active > (cut := otsu_threshold(active))).any():
+            high, low = active[is_high].mean(), active[~is_high].mean()
+            least = max(
+                BURST_SHARE * np.count_nonzero(lengths),
+                BURST_FACTOR * low,
+                low + BURST_DEVIATIONS * np.sqrt(active.mean() + 1),
+            )
+            if high >= least:
+                # A burst goes on until the count is half way back, so that a dip does not cut it in two.
+                spans = np.flatnonzero(
+                    np.diff(active > (cut + low) / 2, prepend=False, append=False)
+                ).reshape(-1, 2)
+                spans = spans[np.diff(np.append(0, is_high.cumsum())[spans])[:, 0] > 0]
+                return Bursts(len(spans), width * float(np.median(np.diff(spans))))
+        width *= 2
+    return None
