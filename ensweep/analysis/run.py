@@ -33,6 +33,7 @@ class Run:
         checkpoint: Arrays | None = None,
     ) -> None:
         method.check(recording.n_neurons)
+        method.check_given(recording.given is not None)
         if prior is not None:
             prior.check()
         require_whole("seed", seed, 0)

@@ -32,6 +32,7 @@ def fit(
     steps: int | None = None,
     seed: int = 0,
     truth: ArrayLike | None = None,
+    given: Any = None,
     prior: str | None = None,
     holdout: float = 0.0,
     threads: int | None = None,
@@ -54,6 +55,9 @@ def fit(
         One seed gives one result.
     truth : array_like or list of array_like, optional
         One true label a neuron, or the rows of each true ensemble. It gives `best_match` and `ari`.
+    given : optional
+        Stimuli or behaviour, in any form that `Result.relate` takes. Each neuron's baseline may then depend
+        on them, and the ensembles are those beyond them. Only robust takes this.
     prior : {{"diana", "paper"}}, optional
         For the samplers of the paper's model; by default the one that each was published with.
     holdout : float, default 0
@@ -83,7 +87,12 @@ def fit(
     """
     settings |= {} if steps is None else {"steps": steps}
     request = FitRequest.of(sampler, prior=prior, seed=seed, holdout=holdout, threads=threads, **settings)
-    result = run_fit(load(data, labels=truth), request, progress=progress)
+    if "given" in request.settings.values():
+        # A user's function may have a keyword of this name.
+        request.settings = request.settings.with_values({} if given is None else {"given": given})
+        given = None
+    request.settings.check_given(given is not None)
+    result = run_fit(load(data, labels=truth, given=given), request, progress=progress)
     for warning in result.warnings:
         warnings.warn(warning, EnsweepWarning, stacklevel=2)
     return result

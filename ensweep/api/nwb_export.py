@@ -22,7 +22,7 @@ _TABLES = {
     "neurons": "A row a neuron: its id in the recording, and its strongest ensemble.",
     "ensembles": "A row a label, background groups last. Ensemble k is column k of activity.",
     "overlaps": "A row a membership. The column row counts the rows of neurons from 0.",
-    "chance": "The best score in each surrogate without ensembles.",
+    "chance": "The best score in each surrogate, whose neurons are independent.",
     "relations": "A row an ensemble and variable. P-values are corrected over the ensembles.",
     "tuning": "The mean activity at each level of each variable.",
     "aligned": "The mean activity around events and onsets.",

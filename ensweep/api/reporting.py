@@ -8,7 +8,7 @@ import numpy as np
 
 from ensweep.analysis.relation import Relation
 from ensweep.analysis.shift_test import CAUTION
-from ensweep.api.summary import THRESHOLD_DOUBT, ensemble_rows, outcome, remarks
+from ensweep.api.summary import BINS_DOUBT, THRESHOLD_DOUBT, ensemble_rows, outcome, remarks, suspicions
 from ensweep.methods.registry import shipped_methods
 from ensweep.report import fit_page
 from ensweep.report.recording_figures import sorted_raster
@@ -21,7 +21,12 @@ from ensweep.support.text import counted, shown
 if TYPE_CHECKING:
     from ensweep.api.result import Result
 
-_VALUES = {"binary": "a binary raster", "counts": "spike counts", "traces": "continuous traces"}
+_VALUES = {
+    "binary": "a binary raster",
+    "counts": "spike counts",
+    "traces": "continuous traces",
+    "spikes": "spike times",
+}
 _RELATING = (
     "Each ensemble's activity was related to {names} by the share of its variance that each explains. "
     "P-values come from circular shifts of the variable, piecewise where it is periodic, against the "
@@ -50,12 +55,17 @@ def write_report(
     if (kind := _kind_read(result)) != "binary":
         reading.append(f"{result.sampler} was given the {_VALUES[kind]}, and not only their raster")
         doubts = [doubt for doubt in doubts if THRESHOLD_DOUBT not in doubt]
+        doubts = [doubt for doubt in doubts if kind != "spikes" or BINS_DOUBT not in doubt]
     page = fill(
         "fit.html",
         outcome=outcome(result).capitalize(),
         sampler=result.sampler,
         facts={label: f"{count:,}" for label, count in facts.items() if count},
-        warnings=[*result.warnings, *(doubt[:1].upper() + doubt[1:] for doubt in doubts)],
+        warnings=[
+            *suspicions(result),
+            *result.warnings,
+            *(doubt[:1].upper() + doubt[1:] for doubt in doubts),
+        ],
         reading=reading,
         remarks=remarks(result),
         heading=heading,
@@ -73,7 +83,14 @@ def write_report(
 
 def _kind_read(result: "Result") -> str:
     method = shipped_methods().get(result.sampler)
+    if method is not None and method.reads_spike_times and result.recording.spike_trains is not None:
+        return "spikes"
     return result.recording.value_kind if method is None or method.reads_values else "binary"
+
+
+def _is_current(result: "Result") -> bool:
+    """The first version of robust, which recorded no constants, was not what is described today."""
+    return result.sampler != "robust" or bool(result.constants)
 
 
 def methods_paragraph(result: "Result", variables: list[str]) -> tuple[str, list[str]]:
@@ -92,7 +109,7 @@ def methods_paragraph(result: "Result", variables: list[str]) -> tuple[str, list
         f"Neuronal ensembles were sought in {kind} of {counted(recording.n_neurons, 'neuron')} over "
         f"{counted(recording.n_frames, 'frame')}{width}{averaged}, with the method {result.sampler} "
         f"in {software}" + (f" ({', '.join(libraries)})." if libraries else "."),
-        *([method.description] if method else []),
+        *([method.description] if method and _is_current(result) else []),
         *result.notes,
         f"The settings were {settings}.",
         *[_RELATING.format(names=", ".join(variables), caution=CAUTION)] * bool(variables),

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ensweep.api import exports
-from ensweep.api.summary import headline, summary_lines
+from ensweep.api.summary import headline, summary_lines, suspicions
 from ensweep.data.recording import Recording
 from ensweep.methods.inference import Inference
 from ensweep.support.errors import EnsweepError
@@ -50,11 +50,15 @@ class Result(Inference):
     members : list of ndarray
         The rows of each ensemble. They may overlap. `recording.neuron_ids[rows]` are their ids in the file.
     ensembles : DataFrame
-        A row a label: `size`, and where the method has them `p_value`, `stability`, p, λ0 and λ1.
+        A row a label: `size`, and where the method has them `p_value`, `stability`, p, λ0, λ1, `time_scale`,
+        and `suspect`, which is "" or in words the artefact that the ensemble looks like.
     memberships : DataFrame
         A row a neuron: its id, its strongest ensemble, the confidence in that, and its kind.
     overlaps : DataFrame
-        A row a membership, so several for a shared neuron: its probability and strength.
+        A row a membership, so several for a shared neuron: its probability and strength, and its `lag`
+        after the ensemble's onset, in seconds where the recording has times and otherwise in frames.
+    weights : ndarray or None
+        Ensembles × neurons, signed: how every neuron goes with each, followers and suppressed ones too.
     labels, confidence, background : ndarray
         For each neuron: its strongest ensemble, the probability of that, and whether it is in none. Such
         neurons get the last labels, and those that never fire get -1.
@@ -69,11 +73,12 @@ class Result(Inference):
     ari, best_match, activity_f1, heldout_score : float or None
         Scores against the truth where it is known, and on held-out frames where they were asked for.
     count_posterior, chain_agreement, log_joint, log_posterior
-        The probability of each number of ensembles, the mean ARI between chains, and log probabilities.
+        The probability of each number of ensembles, the mean ARI between chains, and log probabilities. For
+        robust they are the vote and the agreement of its fits, and sums of scores.
     trace, snapshots, snapshot_steps, search_steps, chain_traces, steps, sampling_seconds
         How the method got there. Steps up to `search_steps` are no draws from a posterior.
-    recording, config, versions, interrupted
-        What was fitted, with which keys and software, and whether Ctrl-C ended it.
+    recording, config, constants, versions, interrupted
+        What was fitted, with which keys, constants and software, and whether Ctrl-C ended it.
 
     Examples
     --------
@@ -110,7 +115,7 @@ class Result(Inference):
         return "\n".join([*summary_lines(self), *self.warnings])
 
     def __repr__(self) -> str:
-        return "\n".join([f"<Result of {self.sampler}: {headline(self)}>", *self.warnings])
+        return "\n".join([f"<Result of {self.sampler}: {headline(self)}>", *suspicions(self), *self.warnings])
 
     def relate(
         self,

@@ -3,11 +3,12 @@
 import numpy as np
 
 from ensweep.methods.inference import Inference
-from ensweep.support.text import aligned, counted, p_text
+from ensweep.support.text import aligned, counted, level_text, p_text
 
 MOST_ROWS = 12
 CANNOT_TELL = "Cannot tell"
 THRESHOLD_DOUBT = "binarised by default"
+BINS_DOUBT = "the default bins"
 _RATE_HEADINGS = {"p": "on (p)", "lambda1": "firing when on (λ1)", "lambda0": "when off (λ0)"}
 
 
@@ -25,6 +26,8 @@ def headline(fitted: Inference) -> str:
     background, silent = int(fitted.background.sum()), int((fitted.labels < 0).sum())
     parts = [outcome(fitted) + f" of {counted(members, 'neuron')}" * bool(members)]
     parts[0] += f" ({shared:,} shared)" * bool(shared)
+    if n_suspect := sum(map(bool, fitted.suspects or ())):
+        parts.append(f"{n_suspect} suspect")
     parts += [f"{background:,} background"] * bool(background and "cannot" not in parts[0])
     parts += [f"{silent:,} silent"] * bool(silent)
     # ARI takes one ensemble a neuron, and the background for an ensemble.
@@ -40,17 +43,30 @@ def summary_lines(fitted: Inference) -> list[str]:
     table = ["", *aligned([heading, *rows[:MOST_ROWS]])] if rows else []
     table += [f"and {len(rows) - MOST_ROWS:,} smaller"] * (len(rows) > MOST_ROWS)
     first = f"{fitted.sampler}, {counted(fitted.steps, 'step')} in {took}: {headline(fitted)}."
-    return [first, *remarks(fitted), *table]
+    return [*suspicions(fitted), first, *remarks(fitted), *table]
+
+
+def suspicions(fitted: Inference) -> list[str]:
+    """A line for each artefact that some ensembles look like."""
+    suspects, lines = fitted.suspects or (), []
+    for words in dict.fromkeys(filter(None, suspects)):
+        labels = [str(label) for label, each in enumerate(suspects) if each == words]
+        subject = f"Ensembles {', '.join(labels)} look" if len(labels) > 1 else f"Ensemble {labels[0]} looks"
+        lines.append(f"{subject} like {words}.")
+    return lines
 
 
 def remarks(fitted: Inference) -> list[str]:
-    lines = list(fitted.notes)
+    # A method with a stability has fits from several starts, which are no draws from a posterior.
+    lines, votes = list(fitted.notes), "stability" in fitted.groups
     if fitted.count_posterior:
         likeliest = sorted(fitted.count_posterior.items(), key=lambda pair: -pair[1])[:4]
         shares = ", ".join(f"{count} ({share:.0%})" for count, share in sorted(likeliest) if share > 0.005)
-        lines.append(f"Number of ensembles in the posterior: {shares}.")
+        lines.append(
+            f"Number of ensembles {'by the vote of the fits' if votes else 'in the posterior'}: {shares}."
+        )
     if fitted.chain_agreement is not None:
-        lines.append(f"Agreement between chains: ARI {fitted.chain_agreement:.2f}.")
+        lines.append(f"Agreement between {'fits' if votes else 'chains'}: ARI {fitted.chain_agreement:.2f}.")
     if fitted.heldout_score is not None:
         lines.append(f"Held-out frames: {fitted.heldout_score:+.3f} bits a spike over independent neurons.")
     return lines
@@ -67,6 +83,9 @@ def ensemble_rows(fitted: Inference) -> list[list[str]]:
         columns["p-value"] = list(map(p_text, known["p_value"]))
     if "stability" in known:
         columns["stability"] = [f"{each:.2f}" for each in known["stability"]]
+    if "time_scale" in known:
+        unit = "frames" if np.allclose(known["time_scale"], known["duration"]) else "s"
+        columns[f"lasts ({unit})"] = list(map(level_text, known["time_scale"]))
     for name in filter(known.__contains__, _RATE_HEADINGS):
         columns[_RATE_HEADINGS[name]] = [_with_margin(known, name, label) for label in range(count)]
     if not np.isnan(table["probability"]).all():

@@ -55,6 +55,7 @@ keys (a group's name may be left out, as in bin_width=0.02):
   data.labels=FILE     the true ensembles, for scores
   relate=FILE,...      stimuli, events or behaviour: FILE, FILE:VARIABLE, or a VARIABLE of the recording's
                        file; relate.window and relate.kinds are as in ensweep relate --help
+  given=FILE,...       the same forms: find the ensembles beyond what these explain
   sampler=NAME         {", ".join(SAMPLER_KEYS)}, or mine.py:function; by default {DEFAULT_SAMPLERS[0]}
   sampler.KEY=VALUE    such as sampler.steps or sampler.chains
   prior=NAME           diana or paper, where a method takes one; prior.KEY=VALUE changes one value
@@ -88,7 +89,9 @@ def _fit(path: str, typed: dict[str, str], paint: Callable[[Pictures], None], ow
     if "seed" in keys and keys.keys() & {"data.surrogate", "data.plant"}:
         keys.setdefault("data.seed", keys["seed"])
     options = file_options(path, _pop_group(keys, "data"))
+    options.given = _listed(options.given or "") or None
     request = FitRequest.of(**{key.rpartition(".")[2]: _value(key, text) for key, text in keys.items()})
+    request.settings.check_given(options.given is not None)
     _check_exports(formats, request)
 
     recording = Loader().recording(options)

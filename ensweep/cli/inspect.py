@@ -83,8 +83,10 @@ def _show_recording(recording: Recording) -> None:
         "  frame times: "
         + ("unknown (set data.frame_rate)" if times is None else f"{times[0]:g} to {times[-1]:g} s")
     )
-    if recording.value_kind != "binary":
-        print(f"  robust and ica read the {recording.value_kind}; the other methods read the raster")
+    if recording.spike_trains is not None:
+        print("  robust reads the spike times, ica and nmf the counts, and the other methods the raster")
+    elif recording.value_kind != "binary":
+        print(f"  robust, ica and nmf read the {recording.value_kind}; the other methods read the raster")
     if recording.positions is not None:
         n_placed = np.count_nonzero(~np.isnan(recording.positions[:, 0]))
         print(f"  positions of {n_placed} neurons, in {recording.positions.shape[1]} dimensions")

@@ -12,7 +12,7 @@ class Given:
 
     names: tuple[str, ...]
     places: np.ndarray
-    """Variables × frames, or × ticks where the recording has spike trains: the place among the knots, from 0."""
+    """Variables × frames, or × ticks where there are spike trains: the place among the knots, from 0."""
 
     def take_frames(self, frames: np.ndarray, n_frames: int) -> Self:
         by_frame = self.places.reshape(len(self.names), n_frames, -1)

@@ -93,6 +93,9 @@ def load(source: Any, /, **keys: Any) -> Recording:
         Text names a file, "FILE:VARIABLE", or a variable of the recording's file.
     positions : path, str, array_like, dict or DataFrame, optional
         Two or three coordinates a neuron, in the recording's order or by id. Text is as for `labels`.
+    given : optional
+        Stimuli or behaviour, in any form that `Result.relate` takes. `robust` then lets each neuron's
+        baseline depend on them, and finds the ensembles beyond them.
     surrogate : {"none", "shift"}
         Shift each neuron circularly in time, which destroys every ensemble.
     plant : int, default 0
@@ -117,10 +120,10 @@ def load(source: Any, /, **keys: Any) -> Recording:
     """
     check_key_names(keys)
     keys = {key: _plain(value) for key, value in keys.items() if value is not None}
-    labels, positions = keys.pop("labels", None), keys.pop("positions", None)
+    labels, positions, given = (keys.pop(key, None) for key in ("labels", "positions", "given"))
     options = FileOptions(**keys)
     if isinstance(source, str | os.PathLike):
-        return Loader().recording(replace(options, path=os.fspath(source)), labels, positions)
+        return Loader().recording(replace(options, path=os.fspath(source), given=given), labels, positions)
     options.check_choices()
     if options.variable is not None:
         raise EnsweepError("data.variable chooses within a file, and this is an object: remove the key")
@@ -130,11 +133,20 @@ def load(source: Any, /, **keys: Any) -> Recording:
     elif keys.keys() - _KEYS_AFTER_BINNING:
         pooled = reprocess(source, options, remarks)
     elif labels is None and positions is None and not keys.keys() & {"min_act", "min_neur"}:
-        return _altered(source, options)
+        return _with_given(_altered(source, options), given)
     else:
         remarks = Remarks([source.description])
         pooled = Pooled(source, source.neuron_ids, np.ones(source.n_neurons, dtype=bool))
-    return _finish(_annotated(pooled, labels, positions, None, remarks), options, remarks)
+    recording = _finish(_annotated(pooled, labels, positions, None, remarks), options, remarks)
+    return _with_given(recording, given)
+
+
+def _with_given(recording: Recording, given: Any, own_file: str | None = None) -> Recording:
+    if given is None:
+        return recording
+    from ensweep.data.covariates.knots import with_given
+
+    return with_given(recording, given, own_file)
 
 
 def _plain(value: Any) -> Any:
@@ -187,7 +199,8 @@ class Loader:
         if labels is None and paths[0].name == BINE_RASTER and bine_labels.is_file():
             labels = str(bine_labels)
         own = next(iter(opened.values())).contents if len(opened) == 1 else None
-        return _finish(_annotated(pooled, labels, positions, own, remarks), options, remarks)
+        recording = _finish(_annotated(pooled, labels, positions, own, remarks), options, remarks)
+        return _with_given(recording, options.given, given)
 
     def _open(self, path: Path, options: FileOptions) -> _Opened:
         key = (path.resolve(), options.header, options.row_names, options.kind)

@@ -61,6 +61,8 @@ class FileOptions:
     # A list of names, or one text that holds them.
     axes: Any = None
     positions: str | None = None
+    # FILE or FILE:VARIABLE, or a list of them.
+    given: Any = None
 
     surrogate: str | None = "none"
     plant: int = 0
@@ -143,7 +145,7 @@ class AlmOptions(FileOptions):
 
 
 DATA_KEYS = frozenset(each.name for each in fields(FileOptions)) - {"path"}
-_TEXT_KEYS = ("labels", "variable", "align", "trials", "positions")
+_TEXT_KEYS = ("labels", "variable", "align", "trials", "positions", "given")
 
 
 def axes_of(given: Any) -> tuple[str, ...] | None:

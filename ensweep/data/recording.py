@@ -42,7 +42,7 @@ __all__ = [
     "unpack_rows",
 ]
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # `rates` is a plain array for figures and users, so it is kept only while it takes a few megabytes.
 MAX_KEPT_RATES = 2 * 10**6
 # Below this share of the frames, a fit of the common span would describe a scrap of the recording.
@@ -291,7 +291,7 @@ class Recording:
         return _hash(f"{self.n_neurons} {self.n_frames}", arrays)
 
     def values_hash(self) -> str:
-        """Covers what `content_hash` leaves out and a method may read: values, gaps, joins and averaging."""
+        """Covers what `content_hash` leaves out and a method may read: values, gaps, joins and the like."""
         return self._values_hash
 
     @cached_property
@@ -301,7 +301,9 @@ class Recording:
             # Equal numbers may differ in their bits: NaN in its payload, and zero in its sign.
             digest.update(np.where(np.isnan(block), np.float32("inf"), block + np.float32(0)).data)
         heading = f"{self.value_kind} {digest.hexdigest()} {self.n_averaged} {self.has_gaps}"
-        return _hash(heading, (self.observed, self.joins))
+        later = [] if self.spike_trains is None else [self.spike_trains.ticks]
+        later += [] if self.given is None else [self.given.places]
+        return _hash(heading, (self.observed, self.joins, *later))
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         """Everything, as arrays that need no pickle."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from ensweep.data.recording import Recording
 from ensweep.methods.inference import Inference
+from ensweep.support.errors import EnsweepError
 from ensweep.support.nesting import Arrays
 
 if TYPE_CHECKING:
@@ -77,6 +78,13 @@ class Method:
 
     def check(self, n_neurons: int | None = None) -> None:
         """Raise an EnsweepError for a bad value. It is called again once the recording's size is known."""
+
+    def check_given(self, is_given: bool) -> None:
+        if is_given and not self.takes_given:
+            raise EnsweepError(
+                f"{self.name} cannot let the baseline depend on given variables; use sampler=robust, or "
+                "leave out given."
+            )
 
     def warm_up(self) -> None:
         """Compile or import what `start` needs, so that no clock counts it. Called before every fit."""

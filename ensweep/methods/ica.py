@@ -9,13 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from ensweep.data.packing import row_blocks
 from ensweep.data.recording import Recording
 from ensweep.methods.contract import Method, Procedure
 from ensweep.methods.from_members import otsu_threshold, z_scores
+from ensweep.methods.robust import signals
 from ensweep.methods.stepwise import Found, Stepwise
 from ensweep.support.checks import require_choice, require_whole
 
 SIGNIFICANCE_TESTS = ("shift", "marchenko_pastur")
+SIGNALS = ("values", "events")
 MEMBER_RULES = ("otsu", "2sd")
 # The share of recordings of independent neurons in which a component passes the shift test.
 FALSE_ALARMS = 0.05
@@ -39,6 +42,8 @@ class IcaMethod(Method):
     shifts: the number of shifted recordings.
     members: a member's weight lies above Otsu's threshold ("otsu"), or 2 SD above the mean ("2sd").
     components: take that many leading components, and test none.
+    signal: the "values" as they are, or the "events" that robust takes: the onsets of a raster whose activity
+        lasts, and the deconvolved rises of traces. Counts and plateaus stay as they are.
     """
 
     name = "ica"
@@ -58,11 +63,13 @@ class IcaMethod(Method):
     shifts: int = 100
     members: str = "otsu"
     components: int | None = None
+    signal: str = "values"
 
     def check(self, n_neurons: int | None = None) -> None:
         require_choice("sampler.significance", self.significance, SIGNIFICANCE_TESTS)
         require_whole("sampler.shifts", self.shifts, 1, 100_000)
         require_choice("sampler.members", self.members, MEMBER_RULES)
+        require_choice("sampler.signal", self.signal, SIGNALS)
         if self.components is not None:
             require_whole("sampler.components", self.components, 1, n_neurons)
 
@@ -80,7 +87,7 @@ class IcaMethod(Method):
         return Stepwise(self.name, recording, _with_one_thread_for_scipy(steps))
 
     def _steps(self, recording: Recording, rng: np.random.Generator) -> Iterator[Found | float]:
-        rows, scores = _varying_z_scores(recording)
+        rows, scores = _varying_z_scores(recording, self.signal)
         if min(scores.shape) < 2:
             yield Found([])
             return
@@ -94,18 +101,29 @@ class IcaMethod(Method):
         edge = (1 + np.sqrt(len(rows) / recording.n_frames)) ** 2
         bound = float(np.quantile(null, 1 - FALSE_ALARMS, method="higher")) if null else edge
         eigenvalues, axes = _leading_components(scores, bound, self.components)
-        patterns, doubts = _independent_patterns(scores, eigenvalues, axes, rng)
+        patterns, doubts = self.patterns(scores, eigenvalues, axes, rng)
         inside = [_outliers(weights, self.members) for weights in patterns]
         # One neuron is no ensemble.
         kept = [index for index, each in enumerate(inside) if len(each) > 1]
         source = f"{self.shifts} circular shifts" if null else "the Marchenko-Pastur law"
         note = f"{len(eigenvalues)} principal components exceed the eigenvalue {bound:.3g}, from {source}."
+        if self.components:
+            note = f"It was told the number of ensembles, {self.components}, and tested none."
+        weights = np.zeros((len(kept), recording.n_neurons))
+        weights[:, rows] = patterns[kept]
         extras = {
+            "weights": weights,
             "strength": [patterns[index, inside[index]] for index in kept],
-            "notes": () if self.components else (note,),
+            "notes": (note,),
             "warnings": doubts,
         }
         yield Found([rows[inside[index]] for index in kept], extras)
+
+    def patterns(
+        self, scores: np.ndarray, eigenvalues: np.ndarray, axes: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, tuple[str, ...]]:
+        """Components × neurons, one for each of the eigenvalues; and any warnings."""
+        return _independent_patterns(scores, eigenvalues, axes, rng)
 
 
 METHOD = IcaMethod
@@ -131,10 +149,13 @@ def _with_one_thread_for_scipy(steps: Iterator[Found | float]) -> Iterator[Found
         yield step
 
 
-def _varying_z_scores(recording: Recording) -> tuple[np.ndarray, np.ndarray]:
+def _varying_z_scores(recording: Recording, signal: str) -> tuple[np.ndarray, np.ndarray]:
     """The rows that are not constant, and their z-scores."""
     scores, rows = np.empty((recording.n_neurons, recording.n_frames), np.float32), np.empty(0, np.int64)
-    for span, block in recording.value_blocks():
+    kind, blocks, amounts_of = signals.signal(recording)
+    for span, block in zip(row_blocks(*scores.shape), blocks, strict=True):
+        if signal == "events" and kind in ("onsets", "rises"):
+            block = np.maximum(amounts_of(block), 0)
         block = z_scores(block)
         varying = np.flatnonzero(block.any(axis=1))
         scores[len(rows) : len(rows) + len(varying)] = block[varying]

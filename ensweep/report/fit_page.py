@@ -52,6 +52,7 @@ def cards(recording: Recording, fitted: Inference, relations: Mapping[str, Relat
         made.append(
             {
                 "colour": colour_of(k),
+                "suspect": fitted.suspects[k] if fitted.suspects else "",
                 "members": list(members),
                 "activity": _course(recording, fitted.activity[k]),
                 "map": None if points is None else dots(points[rows]),

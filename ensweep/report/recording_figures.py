@@ -29,6 +29,8 @@ from ensweep.support.text import counted
 _MAX_ROWS, _MAX_COLUMNS = 512, 640
 _MAX_NAMED_ENSEMBLES = 25
 _SILENT, _BACKGROUND = -1, -2
+# Members fire in order if who they are explains this share of the variance of their delays.
+FIXED_ORDER = 0.3
 _MAX_RATE_PANELS, _MAX_RATE_LINES = 6, 40
 
 
@@ -167,12 +169,16 @@ def ensemble_rates_figure(recording: Recording, inference: Inference) -> Figure:
 
 
 def sorted_rows(inference: Inference) -> tuple[np.ndarray, np.ndarray]:
-    """Each ensemble's rows, the surest first, and then the others; and the band that each is drawn in.
+    """Each ensemble's rows, and then the others; and the band that each is drawn in.
 
-    A shared neuron comes once in each of its ensembles.
+    Members go by their lag where they fire in order, and otherwise the surest first. A shared neuron comes
+    once in each of its ensembles.
     """
     table = inference.member_table
-    order = np.lexsort((-table["probability"], table["ensemble"]))
+    in_order = (
+        inference.groups.get("order", np.zeros(len(inference.activity)))[table["ensemble"]] > FIXED_ORDER
+    )
+    order = np.lexsort((-table["probability"], np.where(in_order, table.get("lag", 0), 0), table["ensemble"]))
     others = np.setdiff1d(np.arange(len(inference.labels)), table["row"])
     is_silent = inference.labels[others] < 0
     rest = np.lexsort((inference.labels[others], is_silent))

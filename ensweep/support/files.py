@@ -18,9 +18,9 @@ import numpy as np
 
 from ensweep.support.errors import EnsweepError
 
-FORMAT_VERSION = 2
-# Format 2 only adds entries, and lets a method leave out those that it lacks: format 1 is read as it is.
-READABLE_FORMATS = (1, 2)
+FORMAT_VERSION = 3
+# Each format only adds entries, and a method leaves out those that it lacks: older ones are read as they are.
+READABLE_FORMATS = (1, 2, 3)
 _META = "meta.json"
 # Setting up deflate costs more than it gains on a smaller array.
 _SMALL_BYTES = 1024

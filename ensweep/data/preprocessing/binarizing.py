@@ -33,7 +33,7 @@ def choose_rule(
     if is_default and warn:
         remarks.doubts.append(
             f"the raster was binarised by default: {statement}; set data.binarize and data.threshold to "
-            "choose. Unless you do, robust and ica read the values themselves, and need no threshold"
+            "choose. Unless you do, robust, ica and nmf read the values themselves, and need no threshold"
         )
     return rule
 

@@ -31,6 +31,15 @@ def reprocess(source: Recording, options: FileOptions, remarks: Remarks) -> Pool
         silent_if_unobserved=source.silent_if_unobserved,
         n_averaged=made.n_averaged or source.n_averaged,
     )
+    if not made.n_averaged:
+        first = np.arange(made.n_frames) if made.source_frames is None else made.source_frames[:, 0]
+        keeps_bins = options.binarizes_by_default and options.bin_width is None and not options.smooth
+        trains = source.spike_trains if keeps_bins else None
+        made = replace(
+            made,
+            spike_trains=trains and trains.take_frames(first),
+            given=source.given and source.given.take_frames(first, source.n_frames),
+        )
     return replace(pooled, recording=_traced_back(made, source))
 
 

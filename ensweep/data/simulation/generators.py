@@ -15,6 +15,7 @@ from ensweep.data.simulation.moelter import MoelterOptions, draw_moelter
 from ensweep.data.simulation.paper_model import SyntheticOptions, draw_synthetic
 from ensweep.data.simulation.regimes import NULLS, REGIMES, Regime
 from ensweep.data.simulation.surrogates import Alteration, altered
+from ensweep.data.simulation.traps import TRAPS, TrapOptions, draw_trap
 from ensweep.support.text import digest
 
 
@@ -111,6 +112,13 @@ def _herzog_version() -> str:
 
 
 @cache
+def _trap_version() -> str:
+    return digest(
+        [draw_trap(TrapOptions(trap=name)).bits[:, :8].tolist() for name in TRAPS], alteration_version()
+    )
+
+
+@cache
 def _regime_version() -> str:
     resolved = [{name: vars(_options_of(table[name], 0)) for name in table} for table in (REGIMES, NULLS)]
     return digest(resolved, _lifelike_version(), _moelter_version(), _herzog_version())
@@ -122,4 +130,5 @@ GENERATORS = {
     "moelter": Generator(MoelterOptions, draw_moelter, _moelter_version),
     "herzog": Generator(HerzogOptions, draw_herzog, _herzog_version),
     "regime": Generator(RegimeOptions, _draw_named_regime, _regime_version),
+    "trap": Generator(TrapOptions, draw_trap, _trap_version),
 }

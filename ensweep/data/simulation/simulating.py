@@ -71,9 +71,9 @@ def simulate(
         In the paper's model, sizes fall geometrically, and the first is this many times the last.
     seed : int
         Decides every draw.
-    data : {"synthetic", "lifelike", "moelter", "herzog", "regime"}
-        The generator; "synthetic", the paper's model, unless `regime` is given. Its name may also come
-        first, as in `simulate("lifelike", 200, 3000)`.
+    data : {"synthetic", "lifelike", "moelter", "herzog", "regime", "trap"}
+        The generator; "synthetic", the paper's model, unless `regime` or `trap` is given. Its name may
+        also come first, as in `simulate("lifelike", 200, 3000)`.
     **keys
         For any generator:
 
@@ -121,6 +121,14 @@ def simulate(
           "counts", "calcium", "goodhill", "goodhill_weak", "herzog" or "planted".
         - as_null (False): the same regime with no ensemble.
 
+        For "trap", small data on which methods go wrong:
+
+        - trap ("synchrony"): or "two_scales", "dense", "followers", "rectified", "plateaus", "sequences" or
+          "ring". With no ensemble: the artefacts "pure_gain", "up_and_down", "motion", "duplicate_rois",
+          "split_unit" and "probe_drift"; and "running", "stimulus_locked" and "theta", which follow a signal.
+        - as_null (False): each neuron is shifted in time.
+        - given (False): the recording carries that signal, as `ensweep.fit(given=...)` would add it.
+
     Returns
     -------
     Recording
@@ -139,7 +147,7 @@ def simulate(
     []
     """
     if data is None:
-        data = "regime" if "regime" in keys else "synthetic"
+        data = next((name for name in ("regime", "trap") if name in keys), "synthetic")
     if not isinstance(data, str) or data not in GENERATORS:
         raise EnsweepError(f"there is no generator {data!r}: choose one of {', '.join(GENERATORS)}")
     named = {"n_neurons": n_neurons, "n_frames": n_frames, "n_ensembles": n_ensembles, "p": p}

@@ -32,20 +32,22 @@ class RobustMethod(Method):
     reads_spike_times = True
     takes_given = True
     description = (
-        "Each ensemble was modelled as a two-state Markov chain, with a time scale of its own, that adds to its "
-        "members' event rates; the gains of all other neurons were modelled as a normal distribution on a log "
-        "scale. Candidates came from the leading eigenvectors of band-passed correlation matrices, and were "
-        "fitted by approximate expectation-maximisation, each neuron being judged against the activity inferred "
-        "from other members. A candidate was dropped if its score, an approximate log Bayes factor against all "
-        f"neurons having one gain, was below {RULES.least_score:g}; if it had under {RULES.least_members} members, over "
-        f"{RULES.most_members:.0%} of the active neurons or under three activations; if its members did not stand apart "
-        "from the distribution of the other neurons; or if no fit from another start found it. Candidates were "
-        f"merged if their members had a Jaccard index above {RULES.same_members:g}, or their activities correlated above "
-        f"{RULES.same_activity:g}, or above {RULES.sequence_activity:g} at a short lag. The null hypothesis was that neurons are "
-        "independent and stationary. It was tested by Monte Carlo, with the greatest score as the statistic: "
-        "surrogates, in which each neuron was shifted circularly in time, went through the same procedure as "
-        "the data, the choice of time scale included. Any data set, real or surrogate, whose leading eigenvalue "
-        f"was not among the most extreme {RULES.searched_alphas:g}α of all scored 0."
+        "Each ensemble was modelled as a two-state Markov chain, with a time scale of its own, that adds "
+        "to its members' event rates; the gains of all other neurons were modelled as a normal "
+        "distribution on a log scale. Candidates came from the leading eigenvectors of band-passed "
+        "correlation matrices, and were fitted by approximate expectation-maximisation, each neuron being "
+        "judged against the activity inferred from other members. A candidate was dropped if its score, an "
+        "approximate log Bayes factor against all neurons having one gain, was below "
+        f"{RULES.least_score:g}; if it had under {RULES.least_members} members, over "
+        f"{RULES.most_members:.0%} of the active neurons or under three activations; if its members did not "
+        "stand apart from the distribution of the other neurons; or if no fit from another start found "
+        f"it. Candidates were merged if their members had a Jaccard index above {RULES.same_members:g}, or "
+        f"their activities correlated above {RULES.same_activity:g}, or above {RULES.sequence_activity:g} "
+        "at a short lag. The null hypothesis was that neurons are independent and stationary. It was "
+        "tested by Monte Carlo, with the greatest score as the statistic: surrogates, in which each neuron "
+        "was shifted circularly in time, went through the same procedure as the data, the choice of time "
+        "scale included. Any data set, real or surrogate, whose leading eigenvalue was not among the most "
+        f"extreme {RULES.searched_alphas:g}α of all scored 0."
     )
     citation = (
         "ensweep's own method, which extends the model of Diana, Sainsbury and Meyer (2019), Bayesian "
@@ -67,8 +69,8 @@ class RobustMethod(Method):
         require_share("sampler.alpha", self.alpha)
         if self.alpha * (self.shifts + 1) <= 1:
             raise EnsweepError(
-                f"With sampler.shifts={self.shifts} no p-value can be below sampler.alpha={self.alpha:g}; raise "
-                "either, so that shifts × alpha is at least 1."
+                f"With sampler.shifts={self.shifts} no p-value can be below sampler.alpha={self.alpha:g}; "
+                "raise either, so that shifts × alpha is at least 1."
             )
 
     def seconds(self, n_neurons: int, n_frames: int) -> float:

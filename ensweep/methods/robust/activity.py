@@ -61,6 +61,12 @@ class Ensemble:
     def members(self) -> np.ndarray:
         return np.flatnonzero(self.probability > 0.5)
 
+    @property
+    def activations(self) -> np.ndarray:
+        """Rows of (first tick, end). A faint ensemble is seldom likelier on than off."""
+        is_on = self.activity > 0.5 * self.activity.max()
+        return np.flatnonzero(np.diff(is_on, prepend=False, append=False)).reshape(-1, 2) << self.bin_shift
+
 
 class Exposure(NamedTuple):
     """What each neuron's events are compared with."""

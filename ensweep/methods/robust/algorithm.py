@@ -10,7 +10,7 @@ from ensweep.methods.inference import Inference
 from ensweep.methods.robust.baseline import levelled
 from ensweep.methods.robust.constants import RULES
 from ensweep.methods.robust.events import find_events, shifted
-from ensweep.methods.robust.fits import Fit, Test, followed, vote
+from ensweep.methods.robust.fits import Fit, ShiftTest, followed, vote
 from ensweep.methods.robust.kernels.products import Events
 from ensweep.methods.robust.outcome import describe
 from ensweep.methods.robust.search import fit
@@ -73,4 +73,5 @@ def find_ensembles(
     best[picked] = [votes[number].scores.max(initial=0) for number in picked]
 
     # 5. An ensemble's p-value is its rank among the best scores of the copies.
-    return describe(recording, events, kind, fits[0], Test(best[1:], 0 in picked, settings.alpha))
+    test = ShiftTest(null=best[1:], was_picked=0 in picked, alpha=settings.alpha)
+    return describe(recording, events, kind, fits[0], test)

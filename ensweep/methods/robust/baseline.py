@@ -20,7 +20,9 @@ def levelled(events: Events, recording: Recording, rng: np.random.Generator) -> 
     if recording.observed is None and recording.given is None:
         return events
     n_ticks, trains = events.n_ticks, []
-    knots, shares = _design(np.zeros((1, n_ticks)) if recording.given is None else recording.given.places)
+    places = np.zeros((1, n_ticks)) if recording.given is None else recording.given.places
+    # A recording may have lost its spike trains since, and with them its ticks.
+    knots, shares = _design(places[:, :: places.shape[1] // n_ticks])
     everywhere = np.bincount(knots.ravel(), shares.ravel())
     for neuron, (first, end) in enumerate(zip(events.starts[:-1], events.starts[1:], strict=True)):
         ticks, amounts, seen, exposure = (
@@ -46,7 +48,8 @@ def levelled(events: Events, recording: Recording, rng: np.random.Generator) -> 
         order = np.argsort(ticks := np.append(ticks, filling), kind="stable")
         trains.append((ticks[order].astype(np.uint32), amounts[order].astype(np.float32)))
     starts = np.cumsum([0, *(len(ticks) for ticks, _ in trains)])
-    return Events(starts, *(np.concatenate(each) for each in zip(*trains, strict=True)), n_ticks)
+    ticks, amounts = map(np.concatenate, zip(*trains, strict=True))
+    return Events(starts, ticks, amounts, n_ticks)
 
 
 def _design(places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -63,6 +66,7 @@ def _rate(
     levels, own_knots, own_shares = np.ones(len(exposure)), knots[:, ticks], shares[:, ticks]
     for _ in range(EM_STEPS):
         parts = levels[own_knots] * own_shares
-        levels = np.bincount(own_knots.ravel(), (parts * (amounts / parts.sum(axis=0))).ravel(), len(levels))
-        levels /= exposure + 1e-9
+        levels = np.bincount(
+            own_knots.ravel(), (parts * (amounts / parts.sum(axis=0))).ravel(), len(levels)
+        ) / (exposure + 1e-9)
     return lambda at: (levels[knots[:, at]] * shares[:, at]).sum(axis=0)

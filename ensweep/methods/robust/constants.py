@@ -36,8 +36,8 @@ class Constants:
     band: int = 16
     # The share of the recording and its copies that is searched, as a multiple of alpha.
     searched_alphas: float = 4.0
-    # A round's eigenvalues must be this many times as far above 1 as chance's, unless all are faint. Proposing
-    # the weak with the strong splits real ensembles into pieces that another recording does not repeat.
+    # Beside a far higher one, an eigenvalue must be this many times as far above 1 as chance's. Proposing the
+    # weak with the strong cuts real ensembles into pieces that another recording does not repeat.
     clear_height: float = 1.5
     # A scale is searched after the first only from this height. A varying gain alone lifts all a little.
     later_height: float = 1.2
@@ -53,7 +53,8 @@ class Constants:
     least_gain: float = 1.5
     # It also lies this many of their standard deviations above it.
     follower_reach: float = 2.0
-    # The followers' log gains spread no wider. Cells that it silences would widen their bell over the members.
+    # The followers' log gains spread no wider. Cells that it silences would widen their bell over the
+    # members.
     widest_followers: float = 0.5
     # The members' log strengths spread no less, so that weak members of a graded group are not squeezed out.
     narrowest_members: float = 0.5
@@ -81,12 +82,16 @@ class Constants:
     # correlate this well.
     same_members: float = 0.6
     same_activity: float = 0.55
-    # Ensembles are the pieces of a sequence if they correlate this well at a short lag, and together are on for
-    # no more than that share of the time.
+    # Ensembles are the pieces of a sequence if they correlate this well at a short lag, and together are on
+    # for no more than that share of the time.
     sequence_activity: float = 0.8
     sequence_share: float = 0.4
-    # Another fit has an ensemble too if one of its own shares this much of the members.
-    recurring: float = 0.5
+    # An ensemble is two if its halves correlate negatively over its activations, this many times more than
+    # noise would make them.
+    taking_turns: float = 1.0
+    # Another fit has an ensemble too if one of its own shares this much of the members. Two blurred copies
+    # of a faint ensemble share about half.
+    recurring: float = 0.4
 
     # When to stop.
 

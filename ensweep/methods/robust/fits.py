@@ -39,10 +39,8 @@ class Fit:
 
     @classmethod
     def of(cls, arrays: Arrays) -> Self:
-        nested = {name: unnest(name, arrays) for name in ("trace", "snapshots")}
-        return cls(
-            **{each.name: arrays[each.name] for each in fields(cls) if each.name not in nested}, **nested
-        )
+        parts: dict[str, Any] = arrays | {name: unnest(name, arrays) for name in ("trace", "snapshots")}
+        return cls(**{each.name: parts[each.name] for each in fields(cls)})
 
     @property
     def members(self) -> list[np.ndarray]:
@@ -62,72 +60,57 @@ def strongest(strengths: np.ndarray, recording: Recording) -> np.ndarray:
 def followed(steps: Iterator[Search], recording: Recording, n_snapshots: int, *, in_full: bool) -> Job:
     """Runs a fit, and returns the arrays of a Fit. Meanwhile it yields what gives those of the fit so far.
 
-    Of a shifted copy only the members and the scores are needed.
+    A shifted copy needs no trace.
     """
-    rows, snapshots, seconds, labels = (
-        [],
-        Snapshots(n_snapshots),
-        0.0,
-        strongest(np.empty((0, recording.n_neurons)), recording),
-    )
+    rows: list[dict[str, float]] = []
+    snapshots, labels = Snapshots(n_snapshots), strongest(np.empty((0, recording.n_neurons)), recording)
 
     def arrays() -> Arrays:
-        ensembles, n_ticks = search.model.ensembles, search.model.events.n_ticks
-        table = {
-            name: np.array([getattr(each, name) for each in ensembles])
-            for name in ("score", "duration", "n_activations")
-        }
-        table["scores"] = table.pop("score")
-        table |= {name: _table(ensembles, name, recording) for name in ("probability", "weights")}
-        table["strength"] = _table(ensembles, "added", recording) * _table(ensembles, "rate", recording)
-        shown = ensembles * in_full
-        courses = [_on_frames(each, n_ticks, recording.n_frames) for each in shown]
-        table["activity"] = np.array(courses, np.float32).reshape(-1, recording.n_frames)
-        spans = [np.insert(_activations(each), 0, place, axis=1) for place, each in enumerate(shown)]
-        table["activations"] = np.vstack([np.empty((0, 3), np.int64), *spans])
-        set_aside = [(rule, score, members.tolist()) for rule, score, members in search.set_aside]
-        table["course"] = pack_json(
-            {"search_steps": search.search_steps, "was_cut": search.was_cut, "set_aside": set_aside}
-        )
-        kept = dict(zip(("steps", "labels"), snapshots.ending_with(search.steps, labels), strict=True))
-        return table | (nest("trace", trace_of(rows)) | nest("snapshots", kept) if in_full else {})
+        taken = dict(zip(("steps", "labels"), snapshots.ending_with(search.steps, labels), strict=True))
+        history = nest("trace", trace_of(rows)) | nest("snapshots", taken) if in_full else {}
+        return _arrays_of(search, recording) | history
 
-    began = time.perf_counter()
+    seconds, began = 0.0, time.perf_counter()
     for search in steps:
         seconds += time.perf_counter() - began
         if in_full:
             ensembles, before = search.model.ensembles, labels
-            inside = _table(ensembles, "probability", recording) > 0.5
-            labels = strongest(
-                inside * _table(ensembles, "added", recording) * _table(ensembles, "rate", recording),
-                recording,
-            )
+            strengths = [(each.probability > 0.5) * each.added * each.rate for each in ensembles]
+            labels = strongest(np.reshape(strengths, (-1, recording.n_neurons)), recording)
             snapshots.offer(search.steps, labels)
-            row = trace_row(recording, [np.flatnonzero(each) for each in inside if each.any()], seconds)
-            rows.append(
-                row
-                | {
-                    "log_joint": float(sum(each.score for each in ensembles)),
-                    "moved": int((before != labels).sum()),
-                }
-            )
+            row = trace_row(recording, [each.members for each in ensembles if len(each.members)], seconds)
+            total = float(sum(each.score for each in ensembles))
+            rows.append(row | {"log_joint": total, "moved": int((before != labels).sum())})
         yield arrays
         began = time.perf_counter()
     return arrays()
 
 
-def _table(ensembles: list[Ensemble], name: str, recording: Recording) -> np.ndarray:
-    return np.array([getattr(each, name) for each in ensembles]).reshape(-1, recording.n_neurons)
+def _arrays_of(search: Search, recording: Recording) -> Arrays:
+    ensembles, n_ticks = search.model.ensembles, search.model.events.n_ticks
+    by_neuron, by_frame = (-1, recording.n_neurons), (-1, recording.n_frames)
+    spans = [np.insert(each.activations, 0, place, axis=1) for place, each in enumerate(ensembles)]
+    set_aside = [(rule, score, members.tolist()) for rule, score, members in search.set_aside]
+    return {
+        "probability": np.reshape([each.probability for each in ensembles], by_neuron),
+        "strength": np.reshape([each.added * each.rate for each in ensembles], by_neuron),
+        "weights": np.reshape([each.weights for each in ensembles], by_neuron),
+        "scores": np.array([each.score for each in ensembles]),
+        "duration": np.array([each.duration for each in ensembles]),
+        "n_activations": np.array([each.n_activations for each in ensembles]),
+        "activity": np.reshape(
+            [_on_frames(each, n_ticks, recording.n_frames) for each in ensembles], by_frame
+        ),
+        "activations": np.vstack([np.empty((0, 3), np.int64), *spans]),
+        "course": pack_json(
+            {"search_steps": search.search_steps, "was_cut": search.was_cut, "set_aside": set_aside}
+        ),
+    }
 
 
 def _on_frames(ensemble: Ensemble, n_ticks: int, n_frames: int) -> np.ndarray:
     """An ensemble is on in a frame if it is in any part of it."""
     return np.repeat(ensemble.activity, 1 << ensemble.bin_shift)[:n_ticks].reshape(n_frames, -1).max(axis=1)
-
-
-def _activations(ensemble: Ensemble) -> np.ndarray:
-    is_on = ensemble.activity > 0.5 * ensemble.activity.max()
-    return np.flatnonzero(np.diff(is_on, prepend=False, append=False)).reshape(-1, 2) << ensemble.bin_shift
 
 
 class Vote(NamedTuple):
@@ -152,7 +135,7 @@ def vote(fits: Sequence[Fit], on: Fit | None = None) -> Vote:
     return Vote(fit, np.max(likeness, axis=0) >= RULES.recurring, np.mean(likeness, axis=0))
 
 
-class Test(NamedTuple):
+class ShiftTest(NamedTuple):
     # The best score of each shifted copy.
     null: np.ndarray
     # Whether the recording's correlations stood out. If not it scores 0, as such a copy does.

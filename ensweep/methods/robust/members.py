@@ -45,15 +45,14 @@ class Verdict(NamedTuple):
     bells: np.ndarray
     # Of member against follower.
     log_bayes: np.ndarray
-    # For each ensemble, the evidence against all neurons having the same gain, and against all being followers.
+    # For each ensemble, the evidence against all neurons having the same gain, and against all being
+    # followers.
     score: np.ndarray
     contrast: np.ndarray
 
 
-def infer_members(
-    counts: Counts, before: np.ndarray, bells: np.ndarray, others: tuple[np.ndarray, np.ndarray]
-) -> Verdict:
-    """`before` has the last probabilities. `others` has those, and `log_bayes`, of the ensembles left out."""
+def infer_members(counts: Counts, before: np.ndarray, bells: np.ndarray, others: np.ndarray) -> Verdict:
+    """`before` has the last probabilities. `others` stacks those and `log_bayes` of the other ensembles."""
     bells = np.where(np.isnan(bells), _first_bells(counts, before), bells)
     likelihood, mean, square = _moments(counts, bells)
     log_bayes = np.clip(likelihood[1] - likelihood[0], -CERTAIN, CERTAIN)
@@ -86,9 +85,8 @@ def infer_members(
 
 def _first_bells(counts: Counts, inside: np.ndarray) -> np.ndarray:
     hits, trials, share, log_rate = counts
-    outside = Counts(
-        *(((1 - inside) * each).sum(axis=1, keepdims=True) for each in (hits, trials)), share, log_rate
-    )
+    pooled = [((1 - inside) * each).sum(axis=1, keepdims=True) for each in (hits, trials)]
+    outside = Counts(pooled[0], pooled[1], share, log_rate)
     added = np.maximum(hits / (trials + 1e-9) / share - 1, 0.1) / (1 - share)
     strength = (inside * (log_rate + np.log(added))).sum(axis=1) / (inside.sum(axis=1) + 1e-9)
     return np.column_stack([outside.log_gain.clip(-2, 4), strength, np.tile(FIRST_WIDTHS, (len(hits), 1))])

@@ -47,7 +47,7 @@ class Model:
         self.ensembles.remove(ensemble)
 
     def sweep(self, ensembles: Sequence[Ensemble]) -> None:
-        """Infers their activity, one after the other, and then their members. Other ensembles stay as they are."""
+        """Infers their activity, one after the other, and then their members. The others stay as they are."""
         if not ensembles:
             return
         exposures = []

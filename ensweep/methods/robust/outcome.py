@@ -13,7 +13,7 @@ from ensweep.methods.inference import Inference
 from ensweep.methods.partitions import adjusted_rand_index
 from ensweep.methods.robust import wording
 from ensweep.methods.robust.constants import RULES
-from ensweep.methods.robust.fits import Fit, Test, strongest, vote
+from ensweep.methods.robust.fits import Fit, ShiftTest, strongest, vote
 from ensweep.methods.robust.kernels.products import Events
 from ensweep.methods.robust.raster_rates import MARGIN, background_columns, rate_columns
 from ensweep.methods.robust.suspects import Candidate, suspects
@@ -24,7 +24,7 @@ LAST_STEPS = 4
 UNTESTED = "These ensembles were not yet tested against chance, and may not be real."
 
 
-def describe(recording: Recording, events: Events, kind: str, fits: list[Fit], test: Test) -> Inference:
+def describe(recording: Recording, events: Events, kind: str, fits: list[Fit], test: ShiftTest) -> Inference:
     ballot = vote(fits)
     fit, kept = ballot.fit, np.flatnonzero(test.passed(ballot))
     members = [fit.members[each] for each in kept]
@@ -106,7 +106,7 @@ def _course(fit: Fit) -> dict[str, Any]:
     }
 
 
-def _across_fits(recording: Recording, fits: list[Fit], test: Test) -> dict[str, Any]:
+def _across_fits(recording: Recording, fits: list[Fit], test: ShiftTest) -> dict[str, Any]:
     """Of the ensembles that each fit would report, were it the best."""
     passed = [test.passed(vote(fits, on=fit)) for fit in fits]
     labels = [

@@ -5,6 +5,7 @@ import numpy as np
 from ensweep.methods.robust.activity import Ensemble
 from ensweep.methods.robust.constants import RULES
 from ensweep.methods.robust.model import Model
+from ensweep.methods.robust.timing import sums_within
 
 # Why a candidate is none, by the place of its rule in `broken_rule`.
 REASONS = (
@@ -49,7 +50,7 @@ def drop_repeats(model: Model) -> None:
 
 
 def join_pieces(model: Model) -> list[Ensemble]:
-    """Makes one of ensembles that are on together, or always in turn. Returns those that must settle again."""
+    """Makes one of ensembles that are on together, or always in turn. Returns what must settle again."""
     ranked = sorted(model.ensembles, key=lambda each: -each.score)
     at_once, in_turn = _correlations(ranked)
     kept, changed = np.zeros(len(ranked), bool), []
@@ -68,6 +69,30 @@ def join_pieces(model: Model) -> list[Ensemble]:
             members = np.max([each.probability for each in pieces], axis=0, keepdims=True)
             changed += model.add(members, sum(each.duration for each in pieces))
     return [each for each in model.ensembles if each in changed]
+
+
+def split_mixtures(model: Model, ensembles: list[Ensemble]) -> list[Ensemble]:
+    """Divides each whose halves take turns over its activations, and returns the halves."""
+    halves = []
+    for ensemble in ensembles:
+        members, spans = ensemble.members, ensemble.activations
+        if min(len(members), len(spans)) < 2 * RULES.least_members:
+            continue
+        rates = sums_within(model.events, members, spans) / np.diff(spans).T
+        rates -= rates.mean(axis=1, keepdims=True)
+        rates /= np.linalg.norm(rates, axis=1, keepdims=True) + 1e-12
+        is_second = np.linalg.eigh(rates @ rates.T)[1][:, -1] > 0
+        if min(is_second.sum(), (~is_second).sum()) < RULES.least_members:
+            continue
+        # Noise alone leaves some contrast between the two most different halves.
+        by_chance = 2 / np.sqrt(rates.size) + 1 / len(spans) + 1 / len(members)
+        if rates[is_second].mean(axis=0) @ rates[~is_second].mean(axis=0) < -RULES.taking_turns * by_chance:
+            model.remove(ensemble)
+            inside = [
+                np.isin(np.arange(len(ensemble.rate)), members[side]) for side in (is_second, ~is_second)
+            ]
+            halves += model.add(np.array(inside, float), ensemble.duration)
+    return halves
 
 
 def _connected(linked: np.ndarray) -> list[np.ndarray]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ensweep.methods.robust.activity import Ensemble
 from ensweep.methods.robust.constants import RULES
 from ensweep.methods.robust.kernels.products import Events
 from ensweep.methods.robust.model import Model
-from ensweep.methods.robust.pruning import broken_rule, drop_repeats, join_pieces
+from ensweep.methods.robust.pruning import broken_rule, drop_repeats, join_pieces, split_mixtures
 from ensweep.methods.robust.spectrum import Spectrum
 
 # The sweeps that a round takes at least, and those that follow the last round.
@@ -29,7 +30,7 @@ class Search:
     set_aside: list[tuple[int, float, np.ndarray]] = field(default_factory=list)
 
     def judge(self) -> None:
-        n_firing = np.count_nonzero(self.model.totals)
+        n_firing = int(np.count_nonzero(self.model.totals))
         for ensemble in list(self.model.ensembles):
             if (rule := broken_rule(ensemble, n_firing)) is not None:
                 self.set_aside.append((rule, ensemble.score, ensemble.members))
@@ -45,6 +46,7 @@ def fit(events: Events, edges: np.ndarray, steps: int | None, rng: np.random.Gen
         search.steps = search.search_steps = search.steps + 1
         search.was_cut = steps is not None and 2 * (search.steps + 1) > steps
         if search.was_cut:
+            drop_repeats(search.model)
             search.judge()
         yield search
         if search.was_cut:
@@ -68,17 +70,21 @@ def _rounds(
         if not is_later or heights.max() > RULES.later_height:
             scale = int(heights.argmax())
         elif not has_gained:
-            # After a gain it tries that scale once more: the last of many faint ensembles lies below the edge.
+            # After a gain it tries that scale once more: the last of many faint ensembles lies below the
+            # edge.
             return
-        known = len(model.ensembles)
-        clear = np.clip(np.sqrt(max(heights[scale], 0)), 1, RULES.clear_height)
-        loadings = spectrum.candidates(scale, 1 + clear * (edges[scale] - 1), rng)
+        known = list(model.ensembles)
+        clear = np.clip(heights[scale] / 2 / RULES.clear_height, 1, RULES.clear_height)
+        edge = max(1 + clear * (edges[scale] - 1), spectrum.deep_edge(scale, rng))
+        loadings = spectrum.candidates(scale, edge, rng)
         yield from _settle(model, model.add(np.clip(2 * loadings - 0.5, 0, 1), spectrum.scales[scale]))
         search.judge()
-        if len(model.ensembles) > known and (joined := join_pieces(model)):
-            yield from _settle(model, joined)
-            search.judge()
-        is_open[scale] = has_gained = len(model.ensembles) > known
+        if new := [each for each in model.ensembles if each not in known]:
+            for mend in (partial(split_mixtures, ensembles=new), join_pieces):
+                if changed := mend(model):
+                    yield from _settle(model, changed)
+                    search.judge()
+        is_open[scale] = has_gained = len(model.ensembles) > len(known)
         if has_gained:
             spectrum = Spectrum(model.unexplained())
             peaks = spectrum.peaks(rng)

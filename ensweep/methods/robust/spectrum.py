@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from ensweep.methods.robust.constants import RULES
+from ensweep.methods.robust.events import shifted
 from ensweep.methods.robust.kernels.lanes import LANES
 from ensweep.methods.robust.kernels.products import (
     SHORT_SHIFT,
@@ -22,12 +23,13 @@ from ensweep.methods.robust.kernels.products import (
     sort_by_tick,
 )
 
-# Steps of the block Lanczos method, the most blocks that it takes at once, and steps of the rotation.
-DEPTH, MOST_BLOCKS, ROTATION_STEPS = 4, 8, 60
+# The most blocks that the block Lanczos method takes at once, and steps of the rotation.
+MOST_BLOCKS, ROTATION_STEPS = 8, 60
 # The screen's steps. With very many events it takes fewer, and sees only what is well above the edge.
 FEWEST_STEPS, MOST_STEPS, EVENT_STEPS = 5, 10, 1e7
 # With this many events a tick, and no more ticks than the cache has room for, products go tick by tick.
 DENSE, MOST_DENSE_TICKS = 2, 1 << 17
+SORTED_AT_ONCE = 4096
 
 
 def lane_table(n_rows: int) -> np.ndarray:
@@ -83,12 +85,12 @@ def _in_time(events: Events) -> tuple[Timeline, np.ndarray]:
         np.zeros(length + 1, np.uint32), np.empty(length, np.uint32), np.empty(length, np.float32)
     )
     if not is_dense:
-        sort_by_tick(events, np.zeros(events.n_ticks, np.uint32), timeline)
+        sort_by_tick(events, events.starts[:-1].copy(), np.empty(SORTED_AT_ONCE, np.uint32), timeline)
     return timeline, lane_table(2 * events.n_ticks * is_dense).reshape(2, -1, LANES)
 
 
 def edges_and_heights(peaks: np.ndarray, share: float) -> tuple[np.ndarray, np.ndarray]:
-    """From versions × scales of top eigenvalues: each scale's edge of chance, and how each version stands out.
+    """From versions × scales of top eigenvalues: each scale's edge of chance, and each version's height.
 
     Both treat all versions alike, the recording among its copies.
     """
@@ -102,15 +104,17 @@ class Spectrum:
     def __init__(self, events: Events) -> None:
         self.scales = scales = time_scales(events.n_ticks)
         self._events, self._in_time = events, _in_time(events)
+        self._steps = min(max(int(EVENT_STEPS / (len(events.ticks) + 1)), FEWEST_STEPS), MOST_STEPS)
         # Lanes take the scales in turn.
         self._lanes = np.arange(LANES) % len(scales)
         self.totals = gathered(events, np.ones((1, LANES), np.float32), 32)[:, 0].astype(float)
         shape = tuple(scales[self._lanes].tolist()), events.n_ticks
-        band, (*ends, of_ones), own = _band(*shape), _cut_ends(*shape), lane_table(len(self.totals))
+        band, own = _band(*shape), lane_table(len(self.totals))
+        ends, shift, of_ones = _cut_ends(*shape)
         autocorrelate(events, band, own)
         # Each neuron's sum of squares in the band, about its mean.
         means = self.totals[:, None] / events.n_ticks
-        powers = np.maximum(own - 2 * means * gathered(events, *ends) + means**2 * of_ones, 0)[
+        powers = np.maximum(own - 2 * means * gathered(events, ends, shift) + means**2 * of_ones, 0)[
             :, : len(scales)
         ]
         # One event's worth keeps a neuron that hardly fires from being scaled up.
@@ -129,9 +133,7 @@ class Spectrum:
 
     def peaks(self, rng: np.random.Generator) -> np.ndarray:
         """Each scale's top eigenvalue, approached from below by a few steps of Lanczos's method."""
-        steps = np.arange(
-            min(max(int(EVENT_STEPS / (len(self._events.ticks) + 1)), FEWEST_STEPS), MOST_STEPS)
-        )
+        steps = np.arange(self._steps)
         vectors = lane_table(3 * len(self.totals)).reshape(3, -1, LANES)
         rng.standard_normal(dtype=np.float32, out=vectors[0])
         diagonal, beside = np.empty((2, len(steps), LANES), np.float32)
@@ -140,8 +142,18 @@ class Spectrum:
         tridiagonal[:, steps, steps], tridiagonal[:, steps[1:], steps[:-1]] = diagonal.T, beside[1:].T
         return np.bincount(self._lanes, np.linalg.eigvalsh(tridiagonal)[:, -1]) / np.bincount(self._lanes)
 
+    def deep_edge(self, scale: int, rng: np.random.Generator) -> float:
+        """The top eigenvalue of a shifted copy, where `peaks` falls short of what `candidates` reaches."""
+        if self._steps >= _depth(len(self.totals)):
+            return 0.0
+        copy = Spectrum(shifted(self._events, rng))
+        return _leading(copy._matrix(np.full(LANES, scale)), 1, rng)[0][0]
+
     def candidates(self, scale: int, edge: float, rng: np.random.Generator) -> np.ndarray:
-        """Candidates × neurons, for each eigenvalue above `edge` and one more. The third highest loading is 1."""
+        """Candidates × neurons: one for each eigenvalue above `edge`, and one more.
+
+        The third highest loading of each is 1.
+        """
         matrix, blocks = self._matrix(np.full(LANES, scale)), 1
         values, vectors = _leading(matrix, blocks, rng)
         # A block finds no more directions of one eigenvalue than it has vectors.
@@ -157,13 +169,18 @@ class Spectrum:
         return loadings / np.maximum(np.sort(loadings, axis=1)[:, -min(3, loadings.shape[1]), None], 1e-9)
 
 
+def _depth(n_neurons: int) -> int:
+    """The more neurons, the less of an ensemble a random start holds: 4 steps for 500, and 8 for 10,000."""
+    return max(4, n_neurons.bit_length() - 6)
+
+
 def _leading(matrix: Correlations, blocks: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Falling eigenvalues and their vectors, by the block Lanczos method."""
     n_neurons = len(matrix.weights)
     basis, images = np.empty((2, n_neurons, 0), np.float32)
     block = rng.standard_normal((n_neurons, blocks * LANES), np.float32)
     vectors, product = lane_table(n_neurons), lane_table(n_neurons)
-    for _ in range(DEPTH):
+    for _ in range(_depth(n_neurons)):
         block = block[:, : n_neurons - basis.shape[1]]
         if not (width := block.shape[1]):
             break

@@ -10,23 +10,23 @@ from ensweep.methods.robust.kernels.products import Events
 from ensweep.methods.robust.model import pooled_counts
 
 MOTION = (
-    "motion: other traces dip and recover in the same frames, faster than calcium falls. Look at the movie at "
-    "its onsets, and at the motion correction"
+    "motion: other traces dip and recover in the same frames, faster than calcium falls. Look at the movie "
+    "at its onsets, and at the motion correction"
 )
 DUPLICATES = (
     "duplicate ROIs: its members have nearly the same trace. Check whether they are parts of one cell"
 )
 SPLIT_UNIT = (
-    "a split unit: its members fire within milliseconds of each other but never at once, like one cell with its "
-    "refractory period. Compare their waveforms and cross-correlograms"
+    "a split unit: its members fire within milliseconds of each other but never at once, like one cell "
+    "with its refractory period. Compare their waveforms and cross-correlograms"
 )
 DRIFT = (
-    "probe drift: it is on for few and long stretches. Check whether its members' amplitudes or positions change "
-    "at the same times"
+    "probe drift: it is on for few and long stretches. Check whether its members' amplitudes or positions "
+    "change at the same times"
 )
 POPULATION = (
-    "the population's rate: most other neurons fire more at the same times. Check whether it follows arousal, "
-    "movement or network bursts, and name those in given="
+    "the population's rate: most other neurons fire more at the same times. Check whether it follows "
+    "arousal, movement or network bursts, and name those in given="
 )
 # One cell is seldom seen, or cut, into more parts than this.
 MOST_PARTS = 8
@@ -97,8 +97,9 @@ def _are_neighbours(positions: np.ndarray | None, members: np.ndarray) -> bool:
 def _read_values(
     recording: Recording, kind: str, candidates: list[Candidate]
 ) -> tuple[np.ndarray, dict[int, np.ndarray]]:
-    """In one pass: how many other traces dip at each one's onsets, and the z-scores of small ones' members."""
-    n_dips, values, n_frames = np.zeros(len(candidates), int), {}, recording.n_frames
+    """How many other traces dip at each one's onsets, and the z-scores of the small ones' members."""
+    n_dips, n_frames = np.zeros(len(candidates), int), recording.n_frames
+    values: dict[int, np.ndarray] = {}
     wanted = {row for each in candidates if len(each.members) <= MOST_PARTS for row in each.members.tolist()}
     if kind in ("spikes", "levels") or not (kind == "rises" or wanted):
         return n_dips, values
@@ -127,7 +128,7 @@ def _are_twins(scores: np.ndarray, is_local: bool) -> bool:
 
 
 def _is_refractory(events: Events, members: np.ndarray, is_local: bool) -> bool:
-    """One cell's parts follow each other either way, unlike a sequence; among neighbours one way is enough."""
+    """One cell's parts follow each other either way, unlike a sequence; among neighbours one way will do."""
     trains = [events.ticks[slice(*events.starts[row : row + 2])].astype(np.int64) for row in members]
     at_once = nearby = 0
     for place, first in enumerate(trains):

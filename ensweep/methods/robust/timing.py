@@ -13,6 +13,16 @@ BURST_SHARE, BURST_FACTOR, BURST_DEVIATIONS = 0.3, 3, 4
 FEWEST_WINDOWS = 48
 
 
+def sums_within(events: Events, rows: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """Rows × spans of (first tick, end): the summed amounts of the events."""
+    trains = (slice(*events.starts[row : row + 2]) for row in rows)
+    running = [
+        np.append(0, events.amounts[own].cumsum(dtype=float))[events.ticks[own].searchsorted(spans)]
+        for own in trains
+    ]
+    return np.diff(running)[..., 0]
+
+
 def lags(events: Events, members: np.ndarray, activations: np.ndarray) -> tuple[np.ndarray, float]:
     """Each member's median delay in ticks after an activation's first event, and how fixed their order is.
 

@@ -8,10 +8,10 @@ from ensweep.data.packing import count_spikes
 from ensweep.data.recording import Recording
 from ensweep.methods.matching import Members, jaccard_table
 from ensweep.methods.robust.constants import RULES
-from ensweep.methods.robust.events import KINDS
-from ensweep.methods.robust.fits import Test, Vote
+from ensweep.methods.robust.fits import ShiftTest, Vote
 from ensweep.methods.robust.kernels.products import Events
 from ensweep.methods.robust.pruning import REASONS
+from ensweep.methods.robust.signals import KINDS
 from ensweep.methods.robust.spectrum import time_scales
 from ensweep.methods.robust.timing import population_bursts
 from ensweep.support.text import counted
@@ -24,10 +24,11 @@ NOT_RECURRING, NOT_SIGNIFICANT = "no other fit found it", "shifted copies have g
 
 
 def notes(
-    recording: Recording, events: Events, kind: str, ballot: Vote, test: Test, n_fits: int
+    recording: Recording, events: Events, kind: str, ballot: Vote, test: ShiftTest, n_fits: int
 ) -> tuple[str, ...]:
     passed, scales = test.passed(ballot), time_scales(events.n_ticks)
-    scale = f"Time scale: searched from {_length(recording, events, 1)} to {_length(recording, events, scales[-1])}"
+    reach = " to ".join(dict.fromkeys(_length(recording, events, each) for each in (1, scales[-1])))
+    scale = f"Time scale: ensembles were looked for at {reach}"
     if passed.any():
         durations, activations = ballot.fit.duration[passed], ballot.fit.n_activations[passed]
         lengths = dict.fromkeys(
@@ -37,13 +38,13 @@ def notes(
     said = [f"{scale}.", f"Events are {KINDS[kind]}."]
     if recording.given is not None:
         said.append(
-            f"Each neuron's baseline was let depend on {', '.join(recording.given.names)}: these ensembles are beyond that."
+            f"Each neuron's baseline was let depend on {', '.join(recording.given.names)}: these ensembles "
+            "are beyond that."
         )
     said.append(
-        f"A p-value is an ensemble's rank among the best scores of {len(test.null):,} copies in which each neuron was "
-        f"shifted in time; the null is independent neurons. Ensembles are reported at p < {test.alpha:g}"
-        + f", if another of the {n_fits} fits has them too" * (n_fits > 1)
-        + "."
+        f"A p-value is an ensemble's rank among the best scores of {len(test.null):,} copies in which each "
+        "neuron was shifted in time; the null is independent neurons. Ensembles are reported at p < "
+        f"{test.alpha:g}" + f", if another of the {n_fits} fits has them too" * (n_fits > 1) + "."
     )
     if passed.any():
         counts = " to ".join(dict.fromkeys(f"{each:,.0f}" for each in (activations.min(), activations.max())))
@@ -53,7 +54,7 @@ def notes(
     return (*said, *_set_aside(ballot, test))
 
 
-def _set_aside(ballot: Vote, test: Test) -> list[str]:
+def _set_aside(ballot: Vote, test: ShiftTest) -> list[str]:
     """The strong candidates that are not reported, each once, and unless they only repeat an ensemble."""
     passed, members = test.passed(ballot), ballot.fit.members
     dropped = [
@@ -78,7 +79,7 @@ def _set_aside(ballot: Vote, test: Test) -> list[str]:
 
 
 def doubts(
-    recording: Recording, events: Events, members: Members, ballot: Vote, test: Test
+    recording: Recording, events: Events, members: Members, ballot: Vote, test: ShiftTest
 ) -> tuple[str, ...]:
     said = []
     if ballot.fit.history["was_cut"]:
@@ -103,8 +104,9 @@ def doubts(
         )
     elif ballot.recurs.any() and test.null.any():
         said.append(
-            "Cannot tell whether there are ensembles: the neurons form groups however they are shifted in time, "
-            "as they do if their firing is periodic or comes in a few long bouts, and none here is better than those."
+            "Cannot tell whether there are ensembles: the neurons form groups however they are shifted in "
+            "time, as they do if their firing is periodic or comes in a few long bouts, and none here is "
+            "better than those."
         )
     return tuple(said)
 

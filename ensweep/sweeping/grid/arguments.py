@@ -28,7 +28,10 @@ _RUN_KEYS = [each.name for each in fields(RunOptions) if each.name not in _NESTE
 class Grid:
     def __init__(self, loader: ConfigLoader, arguments: Sequence[str]) -> None:
         self._presets, overrides = split_config_dir(arguments)
-        given = read_overrides(overrides)
+        # `given=` is spelt as in `ensweep fit`.
+        given = {
+            "data.given" if key == "given" else key: each for key, each in read_overrides(overrides).items()
+        }
         zips, file_name = given.pop("zip", []), given.pop("sweep", [None])[0]
         path = self._presets.sweep_file(file_name) if file_name else None
         self.file = read_sweep_file(path) if path else SweepFile("", "", Design())

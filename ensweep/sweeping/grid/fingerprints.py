@@ -11,7 +11,7 @@ _FILE_KEYS = (
     "start stop bin_width smooth align window trials average binarize threshold min_neur min_act"
 )
 _CHAIN_KEYS = "steps initial_ensembles activity_update stop_moved stop_patience snapshots"
-# The keys that the ids of format 1 cover. Never add one here: that would change those ids.
+# The keys that the ids of a choice's first release cover. Never add one to them: that would change those ids.
 _FIRST_KEYS = {
     ("data", "synthetic"): "n_neurons n_frames n_ensembles p lambda0 lambda1 imbalance",
     ("data", "file"): _FILE_KEYS,
@@ -19,6 +19,7 @@ _FIRST_KEYS = {
     ("sampler", "annealed"): f"{_CHAIN_KEYS} tau q_alpha0 schedule destination newborns birth hyper_update",
     ("sampler", "sequential"): _CHAIN_KEYS,
     ("sampler", "split_merge"): "steps initial_ensembles chains snapshots",
+    ("sampler", "ica"): "significance shifts members components",
 }
 # The earliest stores of format 1 were written without these keys, and with the results of their defaults.
 LATE_KEYS = ("newborns",)
@@ -39,7 +40,7 @@ def file_fingerprints(values: Mapping[str, Any], recording: Recording) -> tuple[
         recording.neuron_ids.tolist(),
         None if times is None else times.tolist(),
     )
-    extras = recording.observed, recording.joins, recording.positions
+    extras = recording.observed, recording.joins, recording.positions, recording.given
     if recording.value_kind == "binary" and not recording.n_averaged and all(each is None for each in extras):
         return raster, raster
     positions = None if recording.positions is None else recording.positions.tolist()

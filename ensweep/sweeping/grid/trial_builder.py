@@ -72,6 +72,7 @@ class TrialBuilder:
         return trial
 
     def _check_suited(self, trial: Trial) -> None:
+        trial.settings().check_given(bool(trial.data.values.get("given")))
         recording = self.recordings.get(trial.data.fingerprint)
         pair = trial.sampler, trial.data.shape[0] if recording is None else trial.data.fingerprint
         if pair not in self._suited:

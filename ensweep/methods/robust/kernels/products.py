@@ -40,7 +40,7 @@ class Band(NamedTuple):
 
 
 class Correlations(NamedTuple):
-    """P W X K Xᵀ W P, with other W, K and P in each lane. W scales the rows, and P projects one vector out."""
+    """P W X K Xᵀ W P, with its own W, K and P in each lane. W scales rows; P projects one vector out."""
 
     events: Events
     # Of these two one is empty: the timeline, or 2 × ticks × lanes of room.
@@ -81,20 +81,33 @@ def rotate(events: Events, shifts: np.ndarray, ticks: np.ndarray, amounts: np.nd
 
 
 @kernel
-def sort_by_tick(events: Events, places: np.ndarray, timeline: Timeline) -> None:
-    """A counting sort. `places` is scratch, a zero a tick, and the timeline's gaps start as zeros."""
-    for tick in events.ticks:
-        places[tick] += 1
+def sort_by_tick(events: Events, cursors: np.ndarray, places: np.ndarray, timeline: Timeline) -> None:
+    """A counting sort, in stretches of len(places) ticks, which the cache holds.
+
+    `cursors` starts as the neurons' first events.
+    """
     total, last = 0, 0
-    for tick in range(len(places)):
-        count, places[tick] = places[tick], total
-        timeline.gaps[total] = tick - last
-        total, last = total + count, tick if count else last
-    for neuron in range(len(events.starts) - 1):
-        for event in span(events.starts, neuron):
-            place = places[events.ticks[event]]
-            places[events.ticks[event]] = place + 1
-            timeline.neurons[place], timeline.amounts[place] = neuron, events.amounts[event]
+    for first in range(0, events.n_ticks, len(places)):
+        for place in range(len(places)):
+            places[place] = 0
+        for neuron in range(len(cursors)):
+            for event in range(cursors[neuron], events.starts[neuron + 1]):
+                place = events.ticks[event] - first
+                if place >= len(places):
+                    break
+                places[place] += 1
+        for place in range(len(places)):
+            count, places[place] = places[place], total
+            timeline.gaps[total] = first + place - last
+            total, last = total + count, first + place if count else last
+        for neuron in range(len(cursors)):
+            for event in range(cursors[neuron], events.starts[neuron + 1]):
+                place = events.ticks[event] - first
+                if place >= len(places):
+                    break
+                entry = places[place]
+                timeline.neurons[entry], timeline.amounts[entry] = neuron, events.amounts[event]
+                places[place], cursors[neuron] = entry + 1, event + 1
 
 
 @routine
@@ -124,7 +137,7 @@ def _add_event_by_event(timeline: Timeline, band: Band, vectors: np.ndarray, pro
 def _add_tick_by_tick(
     events: Events, by_tick: np.ndarray, band: Band, vectors: np.ndarray, product: np.ndarray
 ) -> None:
-    """The same, and three times as quick where ticks have several events and the cache holds a row for each."""
+    """The same, but quicker where ticks have several events and the cache holds a row for each."""
     summed, felt, depth = by_tick[0], by_tick[1], load(band.depth, 0)
     for tick in range(len(summed)):
         store(summed, tick, TINY)
@@ -209,7 +222,7 @@ def autocorrelate(events: Events, band: Band, own: np.ndarray) -> None:
     for neuron in range(len(own)):
         fast, slow, total, last = zeros(), zeros(), zeros(), 0
         for event in span(events.starts, neuron):
-            tick, amount = np.int64(events.ticks[event]), events.amounts[event]
+            tick, amount = int(events.ticks[event]), events.amounts[event]
             fast, slow = fast * _decay(band.fast, tick - last), slow * _decay(band.slow, tick - last)
             total = total + (2.0 * (fast - depth * slow) + (1.0 - depth) * amount) * amount
             fast, slow, last = fast + amount, slow + amount, tick
