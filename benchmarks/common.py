@@ -2,7 +2,12 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from multiprocessing import Pool
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
 
 import ensweep
 
@@ -16,6 +21,39 @@ REGIMES: dict[str, dict[str, float]] = {
     "imbalanced": {"imbalance": 30},
     "many": {"n_ensembles": 50},
 }
+
+RECORDINGS = {
+    "xsembles": ("xsembles/raster_example.mat", {}),
+    "gratings": ("gratings/visual_cortex_data.mat", {"transpose": True}),
+    "tectum": ("tectum/zf1.ca2", {}),
+    "retrosplenial, running": ("retrosplenial/run/deconv.mat", {"transpose": True}),
+    "retrosplenial, at rest": ("retrosplenial/rest/deconv.mat", {"transpose": True}),
+    "suite2p, all ROIs": ("suite2p", {"cells": "all"}),
+    "songbird": ("songbird/MackeviciusData.mat", {"variable": "NEURAL"}),
+}
+SPIKE_RECORDINGS = {
+    "aplysia": ("aplysia/Jan1312da04spks.mat", {}),
+    "songbird, as spikes": ("songbird/songbird_spikes.txt", {}),
+    "mea": ("mea/TC89_DIV15_A.nexTimestamps", {}),
+    "linear-track": ("linear-track/spikes.mat", {}),
+}
+
+
+def load(data: Path, name: str, **keys: object) -> ensweep.Recording:
+    path, own = (RECORDINGS | SPIKE_RECORDINGS)[name]
+    with warnings.catch_warnings(action="ignore"):
+        return ensweep.load(data / path, **own, **keys)
+
+
+def tenths(recording: ensweep.Recording, cut: int) -> list[ensweep.Recording]:
+    """The odd tenths and the even ones, in one of three ways to cut them."""
+    is_odd = (np.arange(recording.n_frames) * 10 / recording.n_frames + cut / 3).astype(int) % 2 == 1
+    return [recording.take_frames(half) for half in (is_odd, ~is_odd)]
+
+
+def on_all_cores(function: Callable, cases: Iterable[tuple]) -> list:
+    with threadpool_limits(1), Pool() as pool:
+        return pool.starmap(function, cases, chunksize=1)
 
 
 def quiet_fit(

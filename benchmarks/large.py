@@ -3,7 +3,7 @@
     python benchmarks/large.py --bine PATH
 
 Each method runs in a process of its own, on all cores, and is stopped at the size's time limit.
-Memory is the peak of that whole process; the time leaves out the simulation.
+Memory is the peak of that whole process; the time leaves out the simulation. `robust` is in robust_speed.py.
 """
 
 import argparse
@@ -20,9 +20,9 @@ from common import print_table, quiet_fit
 import ensweep
 
 ENSEMBLES = 50
-OURS = ("robust", "split_merge")
+OURS = ("split_merge",)
 # Neurons, frames, and the time limit in seconds.
-SIZES = [(10_000, 10_000, 60), (10_000, 50_000, 240), (50_000, 20_000, 150)]
+SIZES = [(10_000, 10_000, 60), (50_000, 20_000, 150)]
 MEMORY_LIMIT = 16 * 2**30
 
 

@@ -1,17 +1,22 @@
-"""The whole call of `robust`, its test against chance included, beside `ica` with 100 shifts.
+"""The whole call of `robust`, its test against chance included, beside `ica`. Both make 100 shifts.
 
-    python benchmarks/robust_speed.py raster_example.mat
+    python benchmarks/robust_speed.py raster_example.mat [--large hour many raster counts traces]
 
-`ica` gets the better of one BLAS thread and all. Large recordings are in large.py.
+`ica` gets the better of one BLAS thread and all. A large recording is fitted in a process of its own, whose
+peak memory is given (Linux). Its time includes drawing the values again, where they are too many to keep.
 """
 
 import argparse
+import multiprocessing
 import os
+import resource
 import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from common import print_table, quiet_fit
@@ -33,7 +38,8 @@ def rows(path: str) -> Iterator[list[str]]:
     for sampler in ("robust", "ica"):
         quiet_fit(ensweep.simulate(50, 100), sampler)
     for name, recording, repeats in [
-        ("everything, 300 × 4000", ensweep.simulate(regime="everything"), 5),
+        ("everything, 300 × 4000", ensweep.simulate(regime="everything"), 3),
+        ("calcium, 300 × 6000", ensweep.simulate(regime="calcium"), 3),
         ("a real raster", ensweep.load(path), 3),
         (
             "lifelike, 2000 × 10,000",
@@ -45,8 +51,52 @@ def rows(path: str) -> Iterator[list[str]]:
         with threadpool_limits(1):
             peer = seconds(recording, "ica", repeats)
         peer = min(peer, seconds(recording, "ica", repeats))
-        ours = [seconds(recording, "robust", repeats, threads=threads) for threads in (None, 1)]
-        yield [name, f"{peer:.2f} s", *(f"{each:.2f} s, {peer / each:.1f}×" for each in ours)]
+        ours = seconds(recording, "robust", repeats)
+        yield [name, f"{peer:.1f} s", f"{ours:.1f} s", f"{peer / ours:.1f}×"]
+
+
+def an_hour_of_spikes() -> ensweep.Recording:
+    """400 units at about 5 Hz, with three ensembles each of 2 ms, 50 ms and 1 s."""
+    rng = np.random.default_rng(0)
+    trains = [3600 * rng.random(rng.poisson(3600 * hertz)) for hertz in rng.lognormal(np.log(4), 0.7, 400)]
+    members = np.split(np.arange(90), 9)
+    for rows, (length, spikes) in zip(members, [(0.002, 0.8), (0.05, 1.5), (1, 5)] * 3, strict=True):
+        onsets = 3598 * rng.random(720)
+        for row in rows:
+            evoked = np.repeat(onsets, rng.poisson(spikes, len(onsets)))
+            trains[row] = np.append(trains[row], evoked + length * rng.random(len(evoked)))
+    with warnings.catch_warnings(action="ignore"):
+        return ensweep.load(list(map(np.sort, trains))).with_members(members)
+
+
+CALCIUM = {"output": "calcium", "rate": 0.01, "p": 0.008}
+LARGE = {
+    "hour": an_hour_of_spikes,
+    "many": partial(ensweep.simulate, "lifelike", 10_000, 10_000, 30, **CALCIUM),
+    "raster": partial(ensweep.simulate, 10_000, 50_000, 50),
+    "counts": partial(
+        ensweep.simulate,
+        "lifelike",
+        10_000,
+        50_000,
+        50,
+        output="counts",
+        rate=0.2,
+        p=0.02,
+        join_low=1,
+        join_high=1,
+    ),
+    "traces": partial(ensweep.simulate, "lifelike", 10_000, 50_000, 50, **CALCIUM),
+}
+
+
+def large_row(name: str) -> list[str]:
+    recording = LARGE[name]()
+    quiet_fit(ensweep.simulate(50, 100), "robust")
+    began = time.perf_counter()
+    result = quiet_fit(recording, "robust")
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    return [name, f"{result.best_match:.2f}", f"{time.perf_counter() - began:.0f} s", f"{peak:.1f} GB"]
 
 
 def first_fit() -> float:
@@ -62,7 +112,14 @@ def first_fit() -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("path")
-    print_table(["recording", "ica", "robust", "robust, one thread"], rows(parser.parse_args().path))
+    parser.add_argument("--large", nargs="+", choices=LARGE, help="fit these, and nothing else")
+    given = parser.parse_args()
+    if given.large:
+        with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+            return print_table(
+                ["recording", "Best Match", "whole call", "memory"], pool.imap(large_row, given.large)
+            )
+    print_table(["recording", "ica", "robust", "faster"], rows(given.path))
     print(f"\nA new process with nothing compiled returns its first fit in {first_fit():.1f} s.")
 
 

@@ -3,14 +3,21 @@
 description: Every method on data that breaks the paper's model as real recordings do, and on the same data with no ensemble.
 set:
   tracking.max_points: 20
+  # The better form of ica and nmf: they get the same events as robust.
+  sampler.signal: events
 grid:
-  sampler: [robust, split_merge, annealed, sequential, ica]
+  sampler: [robust, split_merge, annealed, sequential, ica, nmf]
   seed: range(2)
 cases:
   - data: regime
     grid:
       data.regime: [rates, overlap, small, lasting, jitter, arousal, drift, everything, counts, calcium,
                     goodhill, goodhill_weak, herzog, planted]
+      data.as_null: [false, true]
+  # The first three are spike times. Methods other than robust get them in bins of 50 ms.
+  - data: trap
+    grid:
+      data.trap: [synchrony, two_scales, dense, followers, rectified, plateaus, sequences]
       data.as_null: [false, true]
   # The regime `planted` on the user's recording, and its null.
   - when: data.path

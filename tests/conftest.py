@@ -8,7 +8,15 @@ from ensweep.sweeping.tracking.target import mlflow_environment
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 SLOWEST_FIRST = (
-    *("test_faults", "test_recovery", "test_cluster", "test_exactness", "test_sweeping"),
+    *(
+        "test_faults",
+        "test_robust_fits",
+        "test_robust_traps",
+        "test_recovery",
+        "test_cluster",
+        "test_exactness",
+        "test_sweeping",
+    ),
     *(
         "test_tracking_server",
         "test_reproduce",

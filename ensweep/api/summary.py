@@ -57,8 +57,8 @@ def suspicions(fitted: Inference) -> list[str]:
 
 
 def remarks(fitted: Inference) -> list[str]:
-    # A method with a stability has fits from several starts, which are no draws from a posterior.
-    lines, votes = list(fitted.notes), "stability" in fitted.groups
+    # Its fits come from several starts, and are no draws from a posterior.
+    lines, votes = list(fitted.notes), fitted.sampler == "robust"
     if fitted.count_posterior:
         likeliest = sorted(fitted.count_posterior.items(), key=lambda pair: -pair[1])[:4]
         shares = ", ".join(f"{count} ({share:.0%})" for count, share in sorted(likeliest) if share > 0.005)

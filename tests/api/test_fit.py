@@ -106,7 +106,8 @@ def test_words_and_tables(result):
     members, background = 59 + doubtful, 10 - doubtful
     counts = f"3 ensembles of {members} neurons, {background} background, 1 silent"
     assert repr(result) == f"<Result of {result.sampler}: {counts}>"
-    assert "Number of ensembles in the posterior: 3 (100%)" in result.summary()
+    source = "by the vote of the fits" if doubtful else "in the posterior"
+    assert f"Number of ensembles {source}: 3 (100%)" in result.summary()
     kinds = result.memberships["kind"].value_counts().to_dict()
     assert kinds == {"member": members, "background": background, "silent": 1}
     assert len(result.memberships.query("kind == 'member' and confidence > 0.9")) == 59

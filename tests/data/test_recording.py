@@ -184,7 +184,7 @@ def test_load_shifts_and_plants_by_its_seed():
 
 
 def test_the_default_binarisation_s_warning_says_who_reads_the_values():
-    with pytest.warns(EnsweepWarning, match="robust and ica read the values themselves") as caught:
+    with pytest.warns(EnsweepWarning, match="robust, ica and nmf read the values themselves") as caught:
         rec = load(TRACES)
     assert Recording.from_arrays(load(rec, min_act=0).to_arrays()).doubts == (str(caught[0].message),)
 

@@ -14,7 +14,7 @@ def test_every_way_to_the_shifted_top_eigenvalue_gives_the_plain_one(shape, dens
     monkeypatch.setattr(ica, "MOST_FOR_FULL_MATRIX", most)
     rng = np.random.default_rng(0)
     counts = rng.poisson(density, shape)
-    rows, scores = ica._varying_z_scores(Recording.from_values(counts, "counts"))
+    rows, scores = ica._varying_z_scores(Recording.from_values(counts, "counts"), "values")
     offsets = rng.integers(shape[1], size=len(rows))
     shifted = [np.roll(row, offset) for row, offset in zip(counts[rows], offsets, strict=True)]
     expected = np.linalg.eigvalsh(np.corrcoef(shifted))[-1]

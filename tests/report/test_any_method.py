@@ -154,18 +154,29 @@ def test_the_benchmark_has_every_method_regime_and_null_and_takes_a_recording(tm
     def cells(*overrides):
         trials = job_of("sweep=benchmark", "seed=0", *overrides).plan.trials
         return sorted(
-            (t.sampler.choice, t.value(REGIME) or "file", t.value(NULL) or t.value("data.plant"))
+            (
+                t.sampler.choice,
+                t.value(REGIME) or t.value("data.trap") or "file",
+                t.value(NULL) or t.value("data.plant"),
+            )
             for t in trials
         )
 
-    wanted = [(name, regime, null) for name in shipped_methods() for regime in REGIMES for null in (0, 1)]
+    traps = ("synchrony", "two_scales", "dense", "followers", "rectified", "plateaus", "sequences")
+    wanted = [
+        (name, regime, null) for name in shipped_methods() for regime in (*REGIMES, *traps) for null in (0, 1)
+    ]
     assert cells() == sorted(wanted)
     np.save(tmp_path / "mine.npy", small_recording().raster)
-    assert cells("sampler=ica", f"{REGIME}=drift", f"data.path={tmp_path / 'mine.npy'}") == [
+    assert cells(
+        "sampler=ica", f"{REGIME}=drift", "data.trap=ring", f"data.path={tmp_path / 'mine.npy'}"
+    ) == [
         ("ica", "drift", 0),
         ("ica", "drift", 1),
         ("ica", "file", 0),
         ("ica", "file", REGIMES["planted"].keys["plant"]),
+        ("ica", "ring", 0),
+        ("ica", "ring", 1),
     ]
 
 

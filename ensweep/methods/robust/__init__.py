@@ -22,7 +22,7 @@ class RobustMethod(Method):
     fits: how many fits, from starts of their own, give the stability.
     snapshots: the most label snapshots kept.
     shifts: the number of shifted copies. No p-value is below 1 / (shifts + 1).
-    alpha: ensembles are reported below this p-value.
+    level: ensembles are reported below this p-value.
     """
 
     name = "robust"
@@ -47,7 +47,7 @@ class RobustMethod(Method):
         "tested by Monte Carlo, with the greatest score as the statistic: surrogates, in which each neuron "
         "was shifted circularly in time, went through the same procedure as the data, the choice of time "
         "scale included. Any data set, real or surrogate, whose leading eigenvalue was not among the most "
-        f"extreme {RULES.searched_alphas:g}α of all scored 0."
+        f"extreme {RULES.searched_levels:g}α of all scored 0, α being the level of the test."
     )
     citation = (
         "ensweep's own method, which extends the model of Diana, Sainsbury and Meyer (2019), Bayesian "
@@ -58,7 +58,7 @@ class RobustMethod(Method):
     fits: int = 3
     snapshots: int = 100
     shifts: int = 100
-    alpha: float = 0.01
+    level: float = 0.01
 
     def check(self, n_neurons: int | None = None) -> None:
         if self.steps is not None:
@@ -66,11 +66,11 @@ class RobustMethod(Method):
         require_whole("sampler.fits", self.fits, 1, 64)
         require_whole("sampler.snapshots", self.snapshots, 0, 100_000)
         require_whole("sampler.shifts", self.shifts, 1, 10_000)
-        require_share("sampler.alpha", self.alpha)
-        if self.alpha * (self.shifts + 1) <= 1:
+        require_share("sampler.level", self.level)
+        if self.level * (self.shifts + 1) <= 1:
             raise EnsweepError(
-                f"With sampler.shifts={self.shifts} no p-value can be below sampler.alpha={self.alpha:g}; "
-                "raise either, so that shifts × alpha is at least 1."
+                f"With sampler.shifts={self.shifts} no p-value can be below sampler.level={self.level:g}; "
+                "raise either, so that shifts × level is at least 1."
             )
 
     def seconds(self, n_neurons: int, n_frames: int) -> float:

@@ -56,6 +56,7 @@ class Ensemble:
     weights: np.ndarray = field(default_factory=lambda: np.empty(0))
     score: float = 0.0
     contrast: float = 0.0
+    log_gain: float = 0.0
 
     @property
     def members(self) -> np.ndarray:

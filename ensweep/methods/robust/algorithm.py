@@ -25,7 +25,7 @@ class Settings(NamedTuple):
     fits: int
     snapshots: int
     shifts: int
-    alpha: float
+    level: float
 
 
 def find_ensembles(
@@ -53,7 +53,7 @@ def find_ensembles(
 
     # 2. Screen every version at every time scale, and pick those whose correlations stand out most.
     screens = yield from tasks.run(screen, [(number,) for number in range(1 + settings.shifts)])
-    share = RULES.searched_alphas * settings.alpha
+    share = RULES.searched_levels * settings.level
     edges, heights = edges_and_heights(np.array([each["peaks"] for each in screens]), share)
     picked = np.flatnonzero((heights[:, None] <= heights).sum(axis=1) <= share * len(heights)).tolist()
 
@@ -73,5 +73,5 @@ def find_ensembles(
     best[picked] = [votes[number].scores.max(initial=0) for number in picked]
 
     # 5. An ensemble's p-value is its rank among the best scores of the copies.
-    test = ShiftTest(null=best[1:], was_picked=0 in picked, alpha=settings.alpha)
+    test = ShiftTest(null=best[1:], was_picked=0 in picked, level=settings.level)
     return describe(recording, events, kind, fits[0], test)

@@ -34,8 +34,8 @@ class Constants:
     fewest_windows: int = 48
     # What is this many times slower than a scale is filtered out there.
     band: int = 16
-    # The share of the recording and its copies that is searched, as a multiple of alpha.
-    searched_alphas: float = 4.0
+    # The share of the recording and its copies that is searched, as a multiple of `level`.
+    searched_levels: float = 4.0
     # Beside a far higher one, an eigenvalue must be this many times as far above 1 as chance's. Proposing the
     # weak with the strong cuts real ensembles into pieces that another recording does not repeat.
     clear_height: float = 1.5
@@ -78,6 +78,10 @@ class Constants:
     # This share of the evidence that its members are no mere followers must pay for naming them. A half would
     # count each coincidence once, and loses ensembles whose followers are nearly as strong.
     contrast_share: float = 0.6
+    # Neurons differ in how closely they follow the population's gain, or show it through their noise. Members
+    # must gain more than the followers' centre does, to this power or by that factor.
+    most_coupling: float = 6.0
+    most_excess: float = 5.0
     # Two ensembles are one if they share this much of their members (Jaccard), or if their activities
     # correlate this well.
     same_members: float = 0.6

@@ -140,10 +140,10 @@ class ShiftTest(NamedTuple):
     null: np.ndarray
     # Whether the recording's correlations stood out. If not it scores 0, as such a copy does.
     was_picked: bool
-    alpha: float
+    level: float
 
     def p_values(self, scores: np.ndarray) -> np.ndarray:
         return (1 + (self.null >= self.was_picked * scores[:, None]).sum(axis=1)) / (1 + len(self.null))
 
     def passed(self, ballot: Vote) -> np.ndarray:
-        return ballot.recurs & (self.p_values(ballot.fit.scores) < self.alpha)
+        return ballot.recurs & (self.p_values(ballot.fit.scores) < self.level)

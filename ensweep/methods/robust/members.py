@@ -31,11 +31,10 @@ class Counts(NamedTuple):
     share: np.ndarray
     log_rate: np.ndarray
 
-    @property
-    def log_gain(self) -> np.ndarray:
-        return np.log(
-            (self.hits + self.share) / (self.trials - self.hits + 1 - self.share) * (1 / self.share - 1)
-        )
+    def pooled_log_gain(self, weights: np.ndarray) -> np.ndarray:
+        hits, trials = ((weights * each).sum(axis=1) for each in (self.hits, self.trials))
+        share = self.share[:, 0]
+        return np.log((hits + share) / (trials - hits + 1 - share) * (1 / share - 1))
 
 
 class Verdict(NamedTuple):
@@ -49,6 +48,8 @@ class Verdict(NamedTuple):
     # followers.
     score: np.ndarray
     contrast: np.ndarray
+    # Of all members together.
+    log_gain: np.ndarray
 
 
 def infer_members(counts: Counts, before: np.ndarray, bells: np.ndarray, others: np.ndarray) -> Verdict:
@@ -80,16 +81,18 @@ def infer_members(counts: Counts, before: np.ndarray, bells: np.ndarray, others:
     learnt = np.vstack(
         [centres, widths[0].clip(NARROWEST, RULES.widest_followers), widths[1].clip(RULES.narrowest_members)]
     ).T
-    return Verdict(probability, np.exp(mean[1]), learnt, log_bayes, score, contrast)
+    return Verdict(
+        probability, np.exp(mean[1]), learnt, log_bayes, score, contrast, counts.pooled_log_gain(probability)
+    )
 
 
 def _first_bells(counts: Counts, inside: np.ndarray) -> np.ndarray:
     hits, trials, share, log_rate = counts
-    pooled = [((1 - inside) * each).sum(axis=1, keepdims=True) for each in (hits, trials)]
-    outside = Counts(pooled[0], pooled[1], share, log_rate)
     added = np.maximum(hits / (trials + 1e-9) / share - 1, 0.1) / (1 - share)
     strength = (inside * (log_rate + np.log(added))).sum(axis=1) / (inside.sum(axis=1) + 1e-9)
-    return np.column_stack([outside.log_gain.clip(-2, 4), strength, np.tile(FIRST_WIDTHS, (len(hits), 1))])
+    return np.column_stack(
+        [counts.pooled_log_gain(1 - inside).clip(-2, 4), strength, np.tile(FIRST_WIDTHS, (len(hits), 1))]
+    )
 
 
 def _moments(counts: Counts, bells: np.ndarray) -> np.ndarray:

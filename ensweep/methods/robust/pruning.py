@@ -11,22 +11,24 @@ from ensweep.methods.robust.timing import sums_within
 REASONS = (
     "it is too weak",
     f"it has fewer than {RULES.least_members} members",
-    f"it holds over {RULES.most_members:.0%} of the neurons, and so is the population",
     "it was on only once or twice, which cannot be told from an artefact",
+    f"it holds over {RULES.most_members:.0%} of the neurons, and so is the population",
     "its members do not stand apart from the other neurons, which follow it to every degree",
+    "the other neurons fire more then too, and its members may only be those that follow the population best",
 )
 # Pieces of a sequence are looked for this many bins apart. A bin is a quarter to half of an activation.
 MOST_LAG = 4
 
 
 def broken_rule(ensemble: Ensemble, n_firing: int) -> int | None:
-    size = len(ensemble.members)
+    size, centre = len(ensemble.members), ensemble.bells[0]
     holds = (
         ensemble.score > RULES.least_score,
         size >= RULES.least_members,
-        size <= RULES.most_members * n_firing,
         ensemble.n_activations >= RULES.least_activations,
+        size <= RULES.most_members * n_firing,
         ensemble.contrast > 0,
+        ensemble.log_gain > min(RULES.most_coupling * centre, centre + np.log(RULES.most_excess)),
     )
     return None if all(holds) else holds.index(False)
 

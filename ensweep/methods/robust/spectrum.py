@@ -133,7 +133,7 @@ class Spectrum:
 
     def peaks(self, rng: np.random.Generator) -> np.ndarray:
         """Each scale's top eigenvalue, approached from below by a few steps of Lanczos's method."""
-        steps = np.arange(self._steps)
+        steps = np.arange(min(self._steps, max(len(self.totals) - 1, 1)))
         vectors = lane_table(3 * len(self.totals)).reshape(3, -1, LANES)
         rng.standard_normal(dtype=np.float32, out=vectors[0])
         diagonal, beside = np.empty((2, len(steps), LANES), np.float32)

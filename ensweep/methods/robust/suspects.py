@@ -10,7 +10,7 @@ from ensweep.methods.robust.kernels.products import Events
 from ensweep.methods.robust.model import pooled_counts
 
 MOTION = (
-    "motion: other traces dip and recover in the same frames, faster than calcium falls. Look at the movie "
+    "motion: some traces dip and recover at the same times, faster than calcium falls. Look at the movie "
     "at its onsets, and at the motion correction"
 )
 DUPLICATES = (
@@ -66,7 +66,7 @@ def suspects(recording: Recording, events: Events, kind: str, candidates: list[C
         is_small, is_local = len(members) <= MOST_PARTS, _are_neighbours(recording.positions, members)
         lasts = duration * (5 if is_local else 1)
         signs = {
-            MOTION: dips >= max(3, len(members) / 4),
+            MOTION: dips >= max(3, len(members) / 10),
             DUPLICATES: is_small
             and duration < TWIN_FRAMES
             and bool(values)
@@ -97,7 +97,7 @@ def _are_neighbours(positions: np.ndarray | None, members: np.ndarray) -> bool:
 def _read_values(
     recording: Recording, kind: str, candidates: list[Candidate]
 ) -> tuple[np.ndarray, dict[int, np.ndarray]]:
-    """How many other traces dip at each one's onsets, and the z-scores of the small ones' members."""
+    """How many traces dip at each one's onsets, and the z-scores of the small ones' members."""
     n_dips, n_frames = np.zeros(len(candidates), int), recording.n_frames
     values: dict[int, np.ndarray] = {}
     wanted = {row for each in candidates if len(each.members) <= MOST_PARTS for row in each.members.tolist()}
@@ -110,11 +110,12 @@ def _read_values(
             continue
         steps = scores[:, DIP_FRAMES:] - scores[:, :-DIP_FRAMES]
         spread = np.sqrt(np.vecdot(steps, steps) / n_frames)
-        for place, (members, activations, _) in enumerate(candidates):
-            onsets = activations[:, 0].clip(DIP_FRAMES, n_frames - DIP_FRAMES - 1)
-            depth = np.minimum(-steps[:, onsets - DIP_FRAMES].sum(axis=1), steps[:, onsets].sum(axis=1))
-            dipping = rows.start + np.flatnonzero(depth > DIP_ERRORS * spread * np.sqrt(len(onsets)))
-            n_dips[place] += len(np.setdiff1d(dipping, members))
+        for place, (_, activations, _) in enumerate(candidates):
+            # The recovery from a dip passes for a rise too, so dips are looked for around the onsets.
+            frames = activations[:, :1] + np.arange(-DIP_FRAMES, DIP_FRAMES + 1)
+            frames = frames.clip(DIP_FRAMES, n_frames - DIP_FRAMES - 1)
+            depth = np.minimum(-steps[:, frames - DIP_FRAMES].sum(axis=1), steps[:, frames].sum(axis=1))
+            n_dips[place] += np.count_nonzero(depth.max(axis=1) > DIP_ERRORS * spread * np.sqrt(len(frames)))
     return n_dips, values
 
 

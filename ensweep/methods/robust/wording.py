@@ -44,7 +44,7 @@ def notes(
     said.append(
         f"A p-value is an ensemble's rank among the best scores of {len(test.null):,} copies in which each "
         "neuron was shifted in time; the null is independent neurons. Ensembles are reported at p < "
-        f"{test.alpha:g}" + f", if another of the {n_fits} fits has them too" * (n_fits > 1) + "."
+        f"{test.level:g}" + f", if another of the {n_fits} fits has them too" * (n_fits > 1) + "."
     )
     if passed.any():
         counts = " to ".join(dict.fromkeys(f"{each:,.0f}" for each in (activations.min(), activations.max())))

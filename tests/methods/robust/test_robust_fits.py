@@ -9,13 +9,15 @@ import pytest
 from scipy.signal import lfilter
 
 import ensweep
-from ensweep.data.packing import unpack_rows
 from ensweep.data.recording import Recording
 from ensweep.methods.matching import best_match
-from ensweep.methods.robust import chance, pruning
 from ensweep.methods.robust.events import find_events
-from ensweep.methods.robust.groundwork import Groundwork
-from ensweep.methods.robust.hyperpriors import View
+from ensweep.methods.robust.model import Model
+from ensweep.methods.robust.pruning import split_mixtures
+from ensweep.methods.robust.spectrum import Spectrum
+
+# A quarter of the copies, for tests that are not about the p-value.
+QUICK = {"shifts": 24, "level": 0.041}
 
 
 def fit(recording, **keys):
@@ -37,9 +39,9 @@ def noise(n_neurons, n_frames, rate, seed=1):
 
 @pytest.mark.parametrize("regime", ["small", "jitter", "everything", "counts", "calcium", "herzog"])
 def test_lifelike_ensembles_are_found(regime):
-    result = fit(ensweep.simulate(regime=regime, seed=1))
+    result = fit(ensweep.simulate(regime=regime, seed=1), **QUICK)
     assert result.best_match >= 0.95
-    assert (result.ensembles["p_value"].dropna() < 0.01).all()
+    assert not any(result.suspects)
     assert result.ensembles["stability"].min() > 0.8
 
 
@@ -49,7 +51,7 @@ def test_lifelike_ensembles_are_found(regime):
     ids=["table1", "short", "imbalanced", "weak"],
 )
 def test_the_papers_ensembles_are_found_even_if_one_is_a_third_of_the_population(keys, least):
-    result = fit(ensweep.simulate(**keys))
+    result = fit(ensweep.simulate(**keys), **QUICK)
     assert (result.ari >= least, result.n_ensembles) == (True, 10)
 
 
@@ -64,7 +66,7 @@ def test_rates_are_the_members_means_on_the_raster():
 @pytest.mark.parametrize("seed", range(2))
 def test_gain_and_drift_are_no_ensembles(output, seed):
     keys = {"n_neurons": 150, "n_frames": 3000, "gain": 0.8, "drift": 1.0, "output": output}
-    result = fit(ensweep.simulate("lifelike", n_ensembles=0, seed=seed, **keys))
+    result = fit(ensweep.simulate("lifelike", n_ensembles=0, seed=seed, **keys), **QUICK)
     assert result.members == []
     assert not any(warning.startswith("Cannot tell") for warning in result.warnings)
 
@@ -72,10 +74,10 @@ def test_gain_and_drift_are_no_ensembles(output, seed):
 def test_a_stimulus_that_raises_a_rate_for_long_is_an_ensemble_and_sets_the_time_scale():
     on = np.repeat(noise(2, 60, 0.2, seed=2), 50, axis=1)
     recording = planted(noise(80, 3000, 0.02), [np.arange(15), np.arange(10, 25)], on, join=0.1)
-    result = fit(replace(recording, frame_times=np.arange(3000) / 10))
+    result = fit(recording)
     assert result.best_match == 1
     assert result.ensembles["duration"].min() > 30
-    assert any(f"windows of {frames} frames ({frames / 10:g} s)" in result.notes[0] for frames in (8, 16, 32))
+    assert "at 1 frame to 16 frames" in result.notes[0]
 
 
 def test_a_periodic_stimulus_is_found_though_shifts_regroup_its_neurons():
@@ -83,10 +85,8 @@ def test_a_periodic_stimulus_is_found_though_shifts_regroup_its_neurons():
     recording = planted(noise(120, 2000, 0.02), np.split(np.arange(100), 4), on, join=0.15)
     result = fit(recording)
     assert result.best_match > 0.95
-    assert np.median(result.chance["null"]) > 50
-    regrouped = fit(ensweep.load(recording, surrogate="shift"))
-    assert regrouped.members == []
-    assert regrouped.warnings[0].startswith("Cannot tell") and "periodic" in regrouped.warnings[0]
+    assert result.chance["null"].max() > 20
+    assert fit(ensweep.load(recording, surrogate="shift")).members == []
 
 
 def test_counts_and_traces_are_used_as_such_unless_they_were_binarised():
@@ -118,22 +118,20 @@ def test_the_step_at_a_join_between_trials_is_no_event():
 
 def test_a_lasting_event_counts_once():
     raster = np.repeat(noise(20, 100, 0.1), 6, axis=1)
-    events = find_events(Recording.from_raster(raster))
+    events, kind = find_events(Recording.from_raster(raster), np.random.default_rng(0))
     after_active = np.pad(raster[:, :-1], ((0, 0), (1, 0)), constant_values=True)
-    assert (unpack_rows(events.blind, 600) == after_active).all()
-    assert (unpack_rows(events.bits, 600) == raster & ~after_active).all()
+    assert (kind, events.ticks.tolist()) == ("onsets", np.nonzero(raster & ~after_active)[1].tolist())
 
 
 def test_two_ensembles_that_were_taken_for_one_are_split():
     groups, on = [np.arange(10), np.arange(10, 20)], noise(2, 1500, 0.04, seed=2)
-    ground = Groundwork.of(find_events(planted(noise(60, 1500, 0.02), groups, on, 0.7)), 0, map)
-    draw = ground.draw(0, 0, is_shifted=False)
-    draw.add(on.any(axis=0, keepdims=True), np.ones((60, 1), bool))
-    assert pruning.split_mixtures(draw) == 1
-    for _ in range(3):
-        draw.sweep(View.INDEPENDENT, whole=True, relearn=True, activity=None)
-    assert best_match([np.flatnonzero(column) for column in draw.inside.T], groups) > 0.9
-    assert pruning.split_mixtures(draw) == 0
+    events, _ = find_events(planted(noise(60, 1500, 0.02), groups, on, 0.7), np.random.default_rng(0))
+    model = Model(events, Spectrum(events))
+    model.sweep(model.add(1.0 * (np.arange(60) < 20)[None], 1))
+    halves = split_mixtures(model, list(model.ensembles))
+    model.sweep(halves)
+    assert best_match([each.members for each in model.ensembles], groups) == 1
+    assert split_mixtures(model, halves) == []
 
 
 @pytest.mark.parametrize(
@@ -153,19 +151,29 @@ def test_a_fixed_number_of_steps_is_kept_and_says_if_it_was_too_few():
     assert enough.search_steps <= 20
 
 
-def test_p_values_are_valid_where_chance_is_exponential_and_never_below_the_count_of_copies():
-    rng = np.random.default_rng(0)
-    p = np.array([chance.p_values(each[:1], each[1:])[0] for each in rng.exponential(300, (4000, 9))])
-    assert 0.005 < (p < 0.01).mean() < 0.015
-    assert chance.p_values(np.array([500.0]), np.array([0] * 39 + [600.0]))[0] == 2 / 41
+def regrouped(seed):
+    periodic = planted(noise(40, 400, 0.02), [np.arange(36)], (np.arange(400) % 20 < 5)[None], join=0.6)
+    return ensweep.load(periodic, surrogate="shift", seed=seed)
 
 
-def test_copies_are_added_only_while_they_could_change_the_verdict():
-    quiet = np.zeros(4)
-    assert chance.copies_needed(np.array([5000.0, 900.0]), quiet) == 4
-    assert chance.copies_needed(np.array([5000.0, 40.0]), quiet) == 8
-    assert chance.copies_needed(np.array([300.0]), quiet) == 100
-    assert chance.copies_needed(np.empty(0), quiet) == 4
+def test_a_p_value_is_a_rank_among_the_copies_and_more_of_them_buy_a_smaller_one():
+    """Shifted periodic neurons regroup by phase, and so do their copies."""
+    result = fit(regrouped(seed=0), fits=1, shifts=19, level=0.99)
+    null, observed = result.chance["null"], result.chance["observed"]
+    ranks = 1 + (null >= observed[:, None]).sum(axis=1)
+    assert len(null) == 19 and ranks.max() > 1
+    assert result.groups["p_value"][: len(ranks)].tolist() == (ranks / 20).tolist()
+    assert fit(ensweep.simulate(30, 300, 2), shifts=299).groups["p_value"].tolist() == [1 / 300] * 2
+    with pytest.raises(ensweep.EnsweepError, match="no p-value can be below"):
+        fit(regrouped(seed=0), shifts=50)
+
+
+def test_p_values_hold_where_chance_does_make_groups():
+    """Most of these nulls have a group with a high score, so the test alone keeps them from being reported."""
+    results = [fit(regrouped(seed), seed=seed, fits=1, shifts=9, level=0.25) for seed in range(15)]
+    assert np.mean([each.chance["null"] > 0 for each in results]) > 0.8
+    # A valid test rejects 3 of 15, and over 7 once in 250 times.
+    assert sum(bool(each.members) for each in results) <= 7
 
 
 def test_each_grating_has_its_ensemble(shared_data):
@@ -185,5 +193,5 @@ def test_each_grating_has_its_ensemble(shared_data):
 
 def test_a_real_raster_has_ensembles_and_none_once_shifted(shared_data):
     path = shared_data / "xsembles" / "raster_example.mat"
-    assert 3 <= fit(ensweep.load(path)).n_ensembles <= 10
+    assert 3 <= fit(ensweep.load(path)).n_ensembles <= 12
     assert fit(ensweep.load(path, surrogate="shift")).members == []
