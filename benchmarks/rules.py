@@ -29,7 +29,7 @@ WITHOUT = {
     "least_gain": {"least_gain": 1},
     "follower_reach": {"follower_reach": 0},
     "widest_followers": {"widest_followers": 9},
-    "narrowest_members": {"narrowest_members": 0.1},
+    "graded_belief": {"graded_belief": 0},
     "core_evidence": {"core_evidence": np.inf},
     "independence_belief": {"independence_belief": 1e6},
     "least_score": {"least_score": 0},

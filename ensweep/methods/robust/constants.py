@@ -56,8 +56,8 @@ class Constants:
     # The followers' log gains spread no wider. Cells that it silences would widen their bell over the
     # members.
     widest_followers: float = 0.5
-    # The members' log strengths spread no less, so that weak members of a graded group are not squeezed out.
-    narrowest_members: float = 0.5
+    # Members' worth of belief that their strengths are graded, so that the weak ones are not squeezed out.
+    graded_belief: float = 5.0
     # Members fall into a core and followers if two bells fit their log strengths better than one by this many
     # nats, and lie this factor apart.
     core_evidence: float = 4.0

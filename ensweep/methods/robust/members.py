@@ -69,7 +69,10 @@ def infer_members(counts: Counts, before: np.ndarray, bells: np.ndarray, others:
     sizes, means = roles.sum(axis=2) + 1e-9, np.stack([mean[0], strength])
     centres = (roles * means).sum(axis=2) / sizes
     squares = (roles * (square - mean**2 + (means - centres[..., None]) ** 2)).sum(axis=2)
-    widths = np.sqrt((squares + np.square(FIRST_WIDTHS)[:, None]) / (sizes + 1))
+    beliefs = np.array([[1], [RULES.graded_belief]])
+    widths = np.sqrt((squares + beliefs * np.square(FIRST_WIDTHS)[:, None]) / (sizes + beliefs)).clip(
+        NARROWEST
+    )
 
     # What naming the members costs: the divergence of their probabilities from the prior.
     naming = probability * log_bayes - np.logaddexp(0, log_prior + log_bayes) + np.logaddexp(0, log_prior)
@@ -78,9 +81,7 @@ def infer_members(counts: Counts, before: np.ndarray, bells: np.ndarray, others:
     # Halved, as a coincidence of two members is evidence for either.
     score = (0.5 * probability * (likelihood[1] - alike) - naming).sum(axis=1)
     contrast = (RULES.contrast_share * probability * log_bayes - naming).sum(axis=1)
-    learnt = np.vstack(
-        [centres, widths[0].clip(NARROWEST, RULES.widest_followers), widths[1].clip(RULES.narrowest_members)]
-    ).T
+    learnt = np.vstack([centres, widths[0].clip(max=RULES.widest_followers), widths[1]]).T
     return Verdict(
         probability, np.exp(mean[1]), learnt, log_bayes, score, contrast, counts.pooled_log_gain(probability)
     )

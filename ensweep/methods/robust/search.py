@@ -14,7 +14,7 @@ from ensweep.methods.robust.pruning import broken_rule, drop_repeats, join_piece
 from ensweep.methods.robust.spectrum import Spectrum
 
 # The sweeps that a round takes at least, and those that follow the last round.
-LEAST_SWEEPS, LAST_SWEEPS = 3, 2
+LEAST_SWEEPS, LAST_SWEEPS = 3, 3
 
 
 @dataclass
@@ -76,8 +76,13 @@ def _rounds(
         known = list(model.ensembles)
         clear = np.clip(heights[scale] / 2 / RULES.clear_height, 1, RULES.clear_height)
         edge = max(1 + clear * (edges[scale] - 1), spectrum.deep_edge(scale, rng))
-        loadings = spectrum.candidates(scale, edge, rng)
-        yield from _settle(model, model.add(np.clip(2 * loadings - 0.5, 0, 1), spectrum.scales[scale]))
+        proposed = np.clip(2 * spectrum.candidates(scale, edge, rng) - 0.5, 0, 1)
+        # Where ensembles hold most neurons, the last one is the population of what is left, which is filtered
+        # out.
+        rest = (model.totals > 0) & (sum(each.probability for each in known) < 0.5)
+        if has_gained and RULES.least_members <= rest.sum() < len(rest) / 2:
+            proposed = np.vstack([proposed, rest])
+        yield from _settle(model, model.add(proposed, spectrum.scales[scale]))
         search.judge()
         if new := [each for each in model.ensembles if each not in known]:
             for mend in (partial(split_mixtures, ensembles=new), join_pieces):

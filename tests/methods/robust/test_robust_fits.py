@@ -169,7 +169,7 @@ def test_a_p_value_is_a_rank_among_the_copies_and_more_of_them_buy_a_smaller_one
 
 
 def test_p_values_hold_where_chance_does_make_groups():
-    """Most of these nulls have a group with a high score, so the test alone keeps them from being reported."""
+    """Most of these nulls have a group with a high score, so the test alone keeps them out."""
     results = [fit(regrouped(seed), seed=seed, fits=1, shifts=9, level=0.25) for seed in range(15)]
     assert np.mean([each.chance["null"] > 0 for each in results]) > 0.8
     # A valid test rejects 3 of 15, and over 7 once in 250 times.

@@ -181,7 +181,7 @@ def test_a_method_that_cannot_use_given_refuses_it():
         lambda: ensweep.fit(recording, "ica"),
         lambda: ensweep.fit(recording.raster, "ica", given=[1]),
     ):
-        with pytest.raises(ensweep.EnsweepError, match="ica cannot .* use sampler=robust"):
+        with pytest.raises(ensweep.EnsweepError, match=r"ica cannot .* use sampler=robust"):
             call()
 
 
