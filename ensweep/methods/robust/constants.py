@@ -53,8 +53,7 @@ class Constants:
     least_gain: float = 1.5
     # It also lies this many of their standard deviations above it.
     follower_reach: float = 2.0
-    # The followers' log gains spread no wider. Cells that it silences would widen their bell over the
-    # members.
+    # The followers' log gains spread no wider. Silenced cells would widen their bell over the members.
     widest_followers: float = 0.5
     # Members' worth of belief that their strengths are graded, so that the weak ones are not squeezed out.
     graded_belief: float = 5.0

@@ -70,15 +70,13 @@ def _rounds(
         if not is_later or heights.max() > RULES.later_height:
             scale = int(heights.argmax())
         elif not has_gained:
-            # After a gain it tries that scale once more: the last of many faint ensembles lies below the
-            # edge.
+            # After a gain that scale gets another round: the last faint ensembles lie below the edge.
             return
         known = list(model.ensembles)
         clear = np.clip(heights[scale] / 2 / RULES.clear_height, 1, RULES.clear_height)
         edge = max(1 + clear * (edges[scale] - 1), spectrum.deep_edge(scale, rng))
         proposed = np.clip(2 * spectrum.candidates(scale, edge, rng) - 0.5, 0, 1)
-        # Where ensembles hold most neurons, the last one is the population of what is left, which is filtered
-        # out.
+        # Where ensembles hold most neurons, the last of them is all that is left, and has no eigenvector.
         rest = (model.totals > 0) & (sum(each.probability for each in known) < 0.5)
         if has_gained and RULES.least_members <= rest.sum() < len(rest) / 2:
             proposed = np.vstack([proposed, rest])

@@ -38,8 +38,8 @@ def notes(
     said = [f"{scale}.", f"Events are {KINDS[kind]}."]
     if recording.given is not None:
         said.append(
-            f"Each neuron's baseline was let depend on {', '.join(recording.given.names)}: these ensembles "
-            "are beyond that."
+            f"Each neuron's baseline was allowed to depend on {', '.join(recording.given.names)}: these "
+            "ensembles are beyond that."
         )
     said.append(
         f"A p-value is an ensemble's rank among the best scores of {len(test.null):,} copies in which each "
