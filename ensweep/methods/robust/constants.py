@@ -92,9 +92,9 @@ class Constants:
     # An ensemble is two if its halves correlate negatively over its activations, this many times more than
     # noise would make them.
     taking_turns: float = 1.0
-    # Another fit has an ensemble too if one of its own shares this much of the members. Two blurred copies
-    # of a faint ensemble share about half.
-    recurring: float = 0.4
+    # Another fit has an ensemble too if one of its own shares this much of the members. A worse fit may
+    # have a faint ensemble blurred, and joined with another.
+    recurring: float = 0.25
 
     # When to stop.
 

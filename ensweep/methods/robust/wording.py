@@ -68,7 +68,7 @@ def _set_aside(ballot: Vote, test: ShiftTest) -> list[str]:
     for score, rows, reason in sorted(dropped, key=lambda each: -each[0]):
         if (
             score > STRONG * RULES.least_score
-            and jaccard_table([rows], known).max(initial=0) < RULES.recurring
+            and jaccard_table([rows], known).max(initial=0) < RULES.same_members / 2
         ):
             known.append(rows)
             reasons.append(reason)
