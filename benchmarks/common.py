@@ -35,7 +35,7 @@ SPIKE_RECORDINGS = {
     "aplysia": ("aplysia/Jan1312da04spks.mat", {}),
     "songbird, as spikes": ("songbird/songbird_spikes.txt", {}),
     "mea": ("mea/TC89_DIV15_A.nexTimestamps", {}),
-    "linear-track": ("linear-track/spikes.mat", {}),
+    "linear-track": ("linear-track/spikes.mat", {"start": 4397}),
 }
 
 

@@ -42,3 +42,15 @@ def test_shifts_allow_for_slow_neurons_and_the_marchenko_pastur_law_does_not():
     # One in twenty is the test's level, and more than three would be a 2% chance.
     assert sum(bool(ensweep.fit(each, "ica", shifts=19).members) for each in slow) <= 3
     assert len(ensweep.fit(slow[0], "ica", significance="marchenko_pastur").members) > 5
+
+
+@pytest.mark.filterwarnings("ignore::ensweep.EnsweepWarning")
+@pytest.mark.parametrize("sampler", ["ica", "nmf"])
+def test_onsets_show_what_lasting_activity_hides(sampler):
+    recording = ensweep.simulate("lifelike", 120, 2000, 0, rate=0.04, duration=8, plant=3, plant_size=10)
+    values, events = (
+        ensweep.fit(recording, sampler, components=3, signal=each) for each in ("values", "events")
+    )
+    assert events.best_match > max(values.best_match, 0.8)
+    assert events.weights.shape == (3, 120)
+    assert "told the number of ensembles, 3" in events.notes[0]

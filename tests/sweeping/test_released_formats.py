@@ -77,3 +77,17 @@ def test_format_2_opens_with_overlaps_a_search_and_no_trace_of_a_users_file(tmp_
     result = ensweep.load_result(folder / "fit.npz")
     assert result.overlaps["neuron"].tolist() == truth[0] + truth[1]
     assert result.recording.positions[1].tolist() == [2, 3]
+
+
+def test_format_3_opens_with_spike_trains_given_variables_and_suspects(tmp_path):
+    folder = shutil.copytree(FIXTURE.with_name("format-3"), tmp_path / "copy")
+    stored = ensweep.open_sweep(folder / "out" / "recorded")
+    plain, beyond = map(stored.inference, stored.table["trial_id"])
+    assert [rows.tolist() for rows in plain.members] == [[0, 1, 2, 3, 4], [5, 6, 7, 8]]
+    assert (beyond.weights.shape, beyond.suspects) == ((1, 14), ("",))
+    result = ensweep.load_result(folder / "fit.npz")
+    assert result.overlaps["lag"].tolist() == [0] * 5
+    assert result.constants["least_members"] == 3
+    n_spikes = len(csv_rows(folder / "spikes.csv"))
+    for recording in (result.recording, stored.recording(stored.table["trial_id"][1])):
+        assert (recording.given.names, len(recording.spike_trains.ticks)) == (("tones",), n_spikes)

@@ -15,7 +15,9 @@ from ensweep.methods.robust.spectrum import Spectrum, gathered, lane_table
 _SHARES = np.geomspace(1e-4, 0.5, 13)[:, None, None]
 _EVOKED = np.array([0.02, 0.05, 0.1, 0.2, 0.35, 0.55, 0.75, 0.95])[:, None]
 # The first members were picked for coinciding, so only a plain gain in likelihood moves the share from 0.1.
-_SHARE_PENALTY = 20 * np.log(_SHARES[..., 0] / 0.1) ** 2
+_SHARE_PENALTY = np.minimum(20 * np.log(_SHARES[..., 0] / 0.1) ** 2, 25)
+# A share this many times the guess has not got there, as EM moves it by about a tenth a sweep.
+_CREEPING = 6
 
 
 class Model:
@@ -41,6 +43,17 @@ class Model:
                 Ensemble(each, np.full(len(rate), evoked / share), rate, trust, share, duration)
             )
         return self.ensembles[first:]
+
+    def restart_creeping(self, ensembles: Sequence[Ensemble]) -> list[Ensemble]:
+        """Those that began with the wrong members may be on far too often still. They get a new first guess."""
+        restarted = []
+        for each in ensembles:
+            share, evoked = _first_guess(self.events, each.members, each.trust, each.duration)
+            if _CREEPING * share < each.share:
+                each.share, each.added = share, np.full(len(each.rate), evoked / share)
+                each.bells = np.full(4, np.nan)
+                restarted.append(each)
+        return restarted
 
     def remove(self, ensemble: Ensemble) -> None:
         add_drive(self.events, ensemble.rows, ensemble.drive, -1.0, self.drive)

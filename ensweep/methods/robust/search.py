@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
@@ -82,11 +81,10 @@ def _rounds(
             proposed = np.vstack([proposed, rest])
         yield from _settle(model, model.add(proposed, spectrum.scales[scale]))
         search.judge()
-        if new := [each for each in model.ensembles if each not in known]:
-            for mend in (partial(split_mixtures, ensembles=new), join_pieces):
-                if changed := mend(model):
-                    yield from _settle(model, changed)
-                    search.judge()
+        for mend in (Model.restart_creeping, split_mixtures, lambda model, _: join_pieces(model)):
+            if (new := [each for each in model.ensembles if each not in known]) and (new := mend(model, new)):
+                yield from _settle(model, new)
+                search.judge()
         is_open[scale] = has_gained = len(model.ensembles) > len(known)
         if has_gained:
             spectrum = Spectrum(model.unexplained())

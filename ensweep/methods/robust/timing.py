@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ensweep.methods.from_members import otsu_threshold
+from ensweep.methods.robust.constants import RULES
 from ensweep.methods.robust.kernels.products import Events
 
 # In a burst of the population, at least this share of the neurons fire within one window, that is this many
 # times as many as otherwise, and the excess is this many standard deviations of independent neurons.
 BURST_SHARE, BURST_FACTOR, BURST_DEVIATIONS = 0.3, 3, 4
-FEWEST_WINDOWS = 48
+# A pause within a burst is under this share of those between bursts.
+SHORT_PAUSE = 0.05
 
 
 def sums_within(events: Events, rows: np.ndarray, spans: np.ndarray) -> np.ndarray:
@@ -49,14 +51,14 @@ def lags(events: Events, members: np.ndarray, activations: np.ndarray) -> tuple[
 
 class Bursts(NamedTuple):
     number: int
-    # In ticks.
-    length: float
+    # In ticks: the 10% and 90% quantiles.
+    lengths: np.ndarray
 
 
 def population_bursts(events: Events) -> Bursts | None:
     """At the finest time scale at which they show."""
     lengths, width = np.diff(events.starts), 1
-    while width * FEWEST_WINDOWS <= events.n_ticks:
+    while width * RULES.fewest_windows <= events.n_ticks:
         windows = events.ticks // width
         is_new = np.append(True, windows[1:] != windows[:-1])[: len(windows)]
         is_new[events.starts[:-1][lengths > 0]] = True
@@ -74,6 +76,18 @@ def population_bursts(events: Events) -> Bursts | None:
                     np.diff(active > (cut + low) / 2, prepend=False, append=False)
                 ).reshape(-1, 2)
                 spans = spans[np.diff(np.append(0, is_high.cumsum())[spans])[:, 0] > 0]
-                return Bursts(len(spans), width * float(np.median(np.diff(spans))))
+                spans = _without_short_pauses(spans)
+                return Bursts(len(spans), width * np.quantile(np.diff(spans), (0.1, 0.9)))
         width *= 2
     return None
+
+
+def _without_short_pauses(spans: np.ndarray) -> np.ndarray:
+    """A network burst often comes in pulses, with pauses far shorter than those between bursts."""
+    pauses = spans[1:, 0] - spans[:-1, 1]
+    if len(pauses) < 2:
+        return spans
+    # The pause that the typical moment between bursts lies in.
+    ordered = np.sort(pauses)
+    is_long = pauses > SHORT_PAUSE * ordered[ordered.cumsum().searchsorted(ordered.sum() / 2)]
+    return np.column_stack([spans[np.append(True, is_long), 0], spans[np.append(is_long, True), 1]])

@@ -95,12 +95,11 @@ def doubts(
             "data could hide them."
         )
     elif bursts := population_bursts(events):
-        every, length = (
-            _length(recording, events, each) for each in (events.n_ticks / bursts.number, bursts.length)
-        )
+        every = _length(recording, events, events.n_ticks / bursts.number)
+        length = " to ".join(dict.fromkeys(_length(recording, events, each) for each in bursts.lengths))
         said.append(
             "The neurons do fire together, but all at once: no group stands out from the population. It has "
-            f"{counted(bursts.number, 'burst')}, one every {every}, each about {length} long."
+            f"{counted(bursts.number, 'burst')}, one every {every}, most of them {length} long."
         )
     elif ballot.recurs.any() and test.null.any():
         said.append(

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,8 +10,10 @@ from scipy.io import loadmat
 
 import ensweep
 from ensweep.api.reporting import methods_paragraph
+from ensweep.cli.main import main
 from ensweep.methods.matching import best_match, jaccard_table
 from tests.methods.robust.test_robust_fits import QUICK, fit, noise, planted
+from tests.sweeping.harness import job_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::ensweep.EnsweepWarning")
 
@@ -204,3 +207,46 @@ def test_a_worms_reversal_and_forward_neurons_are_apart(shared_data):
     )
     assert any(reversal <= each for each in groups) and any(forward <= each for each in groups)
     assert not any(each & reversal and each & forward for each in groups)
+
+
+SMALL = Path(__file__).parents[2] / "fixtures" / "format-3"
+
+
+def test_few_synchronous_events_are_counted_right():
+    """Five units share 25 spikes, and four follow 30 tones."""
+    assert fit(SMALL / "spikes.csv", **QUICK).ensembles["activations"][:2].tolist() == pytest.approx(
+        [25, 30], rel=0.3
+    )
+
+
+def test_the_command_and_a_sweep_take_given(tmp_path, capsys):
+    spikes, tones = SMALL / "spikes.csv", SMALL / "tones.csv"
+    assert main(["fit", str(spikes), f"given={tones}", f"out={tmp_path}"]) == 0
+    assert "1 ensemble of 5 neurons" in capsys.readouterr().out
+    grid = ["data=file", f"data.path='{spikes}'", f"given=null,'{tones}'", f"out='{tmp_path}'"]
+    job = job_of("sampler=robust", *grid)
+    assert [job.recordings[trial.data.fingerprint].given is None for trial in job.plan.trials] == [
+        True,
+        False,
+    ]
+    with pytest.raises(ensweep.EnsweepError, match="ica cannot"):
+        job_of("sampler=ica", *grid)
+
+
+def test_spike_trains_keep_to_the_counts_through_every_change():
+    rng = np.random.default_rng(0)
+    trains = [np.sort(20 * rng.random(200)) for _ in range(6)]
+    whole = ensweep.load(trains)
+    assert whole.spike_trains.trains()[2].tolist() == (trains[2] * 320).astype(int).tolist()
+    changed = [
+        whole.take_frames(rng.integers(400, size=300)).take_neurons([4, 1]),
+        ensweep.load(whole, surrogate="shift"),
+        ensweep.load(whole, start=3, stop=11),
+        ensweep.load(trains, start=2.013),
+    ]
+    for recording in changed:
+        counts = [
+            np.bincount(each // 16, minlength=recording.n_frames) for each in recording.spike_trains.trains()
+        ]
+        assert np.array_equal(counts, values_of(recording))
+    assert ensweep.load(whole, bin_width=0.1).spike_trains is None
