@@ -51,6 +51,6 @@ def test_onsets_show_what_lasting_activity_hides(sampler):
     values, events = (
         ensweep.fit(recording, sampler, components=3, signal=each) for each in ("values", "events")
     )
-    assert events.best_match > max(values.best_match, 0.8)
+    assert events.best_match > values.best_match + 0.3
     assert events.weights.shape == (3, 120)
     assert "told the number of ensembles, 3" in events.notes[0]

@@ -45,7 +45,7 @@ class Model:
         return self.ensembles[first:]
 
     def restart_creeping(self, ensembles: Sequence[Ensemble]) -> list[Ensemble]:
-        """Those that began with the wrong members may be on far too often still. They get a new first guess."""
+        """One that began with the wrong members may still be on far too often, and gets a new guess."""
         restarted = []
         for each in ensembles:
             share, evoked = _first_guess(self.events, each.members, each.trust, each.duration)
