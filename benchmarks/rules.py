@@ -27,7 +27,6 @@ WITHOUT = {
     "later_height": {"later_height": 1},
     "parts": {"parts": 1},
     "least_gain": {"least_gain": 1},
-    "follower_reach": {"follower_reach": 0},
     "widest_followers": {"widest_followers": 9},
     "graded_belief": {"graded_belief": 0},
     "core_evidence": {"core_evidence": np.inf},

@@ -26,7 +26,7 @@ from ensweep.sweeping.trial import SEED_KEYS
 # A null that leaves the choice to the sampler.
 AUTOMATIC = "auto"
 # Their values name a setting without the key.
-_SELF_NAMING = ("sampler", "data.regime")
+_SELF_NAMING = ("sampler", "data.regime", "data.trap")
 # A regime is always named, and these values of its keys never are.
 _PLAIN_REGIME = {"data": "regime", "data.regime": None, "data.surrogate": "none", "data.plant": 0}
 # Quantiles over seeds that bound every band and bar.
@@ -153,6 +153,8 @@ class Design:
     def _name_parts(self, setting: int, keys: Sequence[str]) -> list[str]:
         values = self.settings.loc[setting]
         unsaid = _PLAIN_REGIME if pd.notna(values.get("data.regime")) else {}
+        if pd.notna(values.get("data.trap")):
+            unsaid = _PLAIN_REGIME | {"data": "trap", "data.trap": None}
         return [
             value_text(values[key]) if key in _SELF_NAMING else f"{short_key(key)}={value_text(values[key])}"
             for key in keys

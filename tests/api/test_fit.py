@@ -101,12 +101,10 @@ def test_ctrl_c_returns_what_there_is(sampler):
 
 
 def test_words_and_tables(result):
-    # One noisy neuron happens to fire with an ensemble, and robust gives it a probability of about 0.7.
-    doubtful = int(result.sampler == "robust")
-    members, background = 59 + doubtful, 10 - doubtful
+    members, background = 59, 10
     counts = f"3 ensembles of {members} neurons, {background} background, 1 silent"
     assert repr(result) == f"<Result of {result.sampler}: {counts}>"
-    source = "by the vote of the fits" if doubtful else "in the posterior"
+    source = "by the vote of the fits" if result.sampler == "robust" else "in the posterior"
     assert f"Number of ensembles {source}: 3 (100%)" in result.summary()
     kinds = result.memberships["kind"].value_counts().to_dict()
     assert kinds == {"member": members, "background": background, "silent": 1}

@@ -39,7 +39,8 @@ class Constants:
     # Beside a far higher one, an eigenvalue must be this many times as far above 1 as chance's. Proposing the
     # weak with the strong cuts real ensembles into pieces that another recording does not repeat.
     clear_height: float = 1.5
-    # A scale is searched after the first only from this height. A varying gain alone lifts all a little.
+    # A scale is searched after the first only from this height. A varying gain lifts all a little, at a cost
+    # in time.
     later_height: float = 1.2
 
     # Members.
@@ -51,8 +52,6 @@ class Constants:
     # A member fires at least this many times more than the followers' centre. In a long real recording every
     # neuron follows every ensemble a little.
     least_gain: float = 1.5
-    # It also lies this many of their standard deviations above it.
-    follower_reach: float = 2.0
     # The followers' log gains spread no wider. Silenced cells would widen their bell over the members.
     widest_followers: float = 0.5
     # Members' worth of belief that their strengths are graded, so that the weak ones are not squeezed out.

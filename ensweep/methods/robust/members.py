@@ -104,7 +104,7 @@ def _moments(counts: Counts, bells: np.ndarray) -> np.ndarray:
     follower = -0.5 * ((LOG_GAINS - centre) / width) ** 2
     follower -= np.logaddexp.reduce(follower, axis=1, keepdims=True)
     least = np.log(RULES.least_gain)
-    floor = np.clip(centre + np.maximum(least, RULES.follower_reach * width), least, LOG_GAINS[-2])
+    floor = np.clip(centre + least, least, LOG_GAINS[-2])
     steps = np.maximum(np.diff(log_added, axis=1, append=-np.log(counts.share)), 1e-9)
     member = np.where(floor < LOG_GAINS, np.log(steps / strength_width / np.sqrt(2 * np.pi)), -1e9)
     tables = np.array(
