@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ensweep.data.packing import row_blocks
 from ensweep.data.recording import Recording
 from ensweep.methods.contract import Method, Procedure
 from ensweep.methods.from_members import otsu_threshold, z_scores
@@ -149,13 +148,16 @@ def _with_one_thread_for_scipy(steps: Iterator[Found | float]) -> Iterator[Found
         yield step
 
 
+def _event_blocks(recording: Recording) -> Iterator[signals.Block]:
+    kind, blocks, amounts_of = signals.signal(recording)
+    for span, block in blocks:
+        yield span, np.maximum(amounts_of(block), 0) if kind in ("onsets", "rises") else block
+
+
 def _varying_z_scores(recording: Recording, signal: str) -> tuple[np.ndarray, np.ndarray]:
     """The rows that are not constant, and their z-scores."""
     scores, rows = np.empty((recording.n_neurons, recording.n_frames), np.float32), np.empty(0, np.int64)
-    kind, blocks, amounts_of = signals.signal(recording)
-    for span, block in zip(row_blocks(*scores.shape), blocks, strict=True):
-        if signal == "events" and kind in ("onsets", "rises"):
-            block = np.maximum(amounts_of(block), 0)
+    for span, block in _event_blocks(recording) if signal == "events" else recording.value_blocks():
         block = z_scores(block)
         varying = np.flatnonzero(block.any(axis=1))
         scores[len(rows) : len(rows) + len(varying)] = block[varying]

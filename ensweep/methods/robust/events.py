@@ -27,7 +27,8 @@ def find_events(recording: Recording, rng: np.random.Generator, spread: Map = ma
         cells = np.flatnonzero(is_event)
         return is_event.sum(axis=1), (cells % recording.n_frames).astype(np.uint32), amounts.ravel()[cells]
 
-    parts = [each for some in _few_at_a_time(blocks) for each in spread(listed, some)]
+    values = (block for _, block in blocks)
+    parts = [each for some in _few_at_a_time(values) for each in spread(listed, some)]
     counts, ticks, amounts = (np.concatenate(each) for each in zip(*parts, strict=True))
     return Events(np.append(0, counts.cumsum()), ticks, amounts, recording.n_frames), kind
 

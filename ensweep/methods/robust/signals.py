@@ -22,17 +22,19 @@ KINDS = {
 }
 # So many neurons are enough to tell the kind.
 SAMPLE_NEURONS = 100
+# As `Recording.value_blocks` yields them: some neurons, and their values.
+Block = tuple[slice, np.ndarray]
 
 
-def signal(recording: Recording) -> tuple[str, Iterator[np.ndarray], Callable[[np.ndarray], np.ndarray]]:
+def signal(recording: Recording) -> tuple[str, Iterator[Block], Callable[[np.ndarray], np.ndarray]]:
     """The kind of event, the blocks of values, and what turns a block into amounts: above 0 at its events."""
     joins = () if recording.joins is None else recording.joins
     restarts = np.isin(np.arange(recording.n_frames), [0, *joins])
     budget = RULES.most_events / (recording.n_neurons * recording.n_frames)
-    blocks, first = (block for _, block in recording.value_blocks()), list[np.ndarray]()
-    while sum(map(len, first)) < min(SAMPLE_NEURONS, recording.n_neurons):
+    blocks, first = recording.value_blocks(), list[Block]()
+    while sum(len(block) for _, block in first) < min(SAMPLE_NEURONS, recording.n_neurons):
         first.append(next(blocks))
-    kind = _kind(recording.value_kind, np.vstack(first))
+    kind = _kind(recording.value_kind, np.vstack([block for _, block in first]))
     return kind, chain(first, blocks), partial(_amounts, kind, restarts, budget)
 
 
