@@ -18,6 +18,7 @@ from ensweep.methods.robust.kernels.activity import (
 )
 from ensweep.methods.robust.kernels.lanes import LANES
 from ensweep.methods.robust.kernels.products import Events
+from ensweep.methods.robust.timing import spans_of
 
 # Folds × lanes: whether a fold's events count in a lane.
 _COUNTED = 1 - np.eye(FOLDS, LANES, dtype=np.float32)
@@ -65,8 +66,7 @@ class Ensemble:
     @property
     def activations(self) -> np.ndarray:
         """Rows of (first tick, end). A faint ensemble is seldom likelier on than off."""
-        is_on = self.activity > 0.5 * self.activity.max()
-        return np.flatnonzero(np.diff(is_on, prepend=False, append=False)).reshape(-1, 2) << self.bin_shift
+        return spans_of(self.activity > 0.5 * self.activity.max()) << self.bin_shift
 
 
 class Exposure(NamedTuple):

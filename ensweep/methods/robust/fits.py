@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -42,7 +43,7 @@ class Fit:
         parts: dict[str, Any] = arrays | {name: unnest(name, arrays) for name in ("trace", "snapshots")}
         return cls(**{each.name: parts[each.name] for each in fields(cls)})
 
-    @property
+    @cached_property
     def members(self) -> list[np.ndarray]:
         return [np.flatnonzero(row > 0.5) for row in self.probability]
 

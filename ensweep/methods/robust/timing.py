@@ -15,6 +15,11 @@ BURST_SHARE, BURST_FACTOR, BURST_DEVIATIONS = 0.3, 3, 4
 SHORT_PAUSE = 0.05
 
 
+def spans_of(is_on: np.ndarray) -> np.ndarray:
+    """Rows of (first, end), one for each run of True."""
+    return np.flatnonzero(np.diff(is_on, prepend=False, append=False)).reshape(-1, 2)
+
+
 def sums_within(events: Events, rows: np.ndarray, spans: np.ndarray) -> np.ndarray:
     """Rows × spans of (first tick, end): the summed amounts of the events."""
     trains = (slice(*events.starts[row : row + 2]) for row in rows)
@@ -72,9 +77,7 @@ def population_bursts(events: Events) -> Bursts | None:
             )
             if high >= least:
                 # A burst goes on until the count is half way back, so that a dip does not cut it in two.
-                spans = np.flatnonzero(
-                    np.diff(active > (cut + low) / 2, prepend=False, append=False)
-                ).reshape(-1, 2)
+                spans = spans_of(active > (cut + low) / 2)
                 spans = spans[np.diff(np.append(0, is_high.cumsum())[spans])[:, 0] > 0]
                 spans = _without_short_pauses(spans)
                 return Bursts(len(spans), width * np.quantile(np.diff(spans), (0.1, 0.9)))

@@ -1,6 +1,7 @@
 """What `robust` says in plain words: what it chose, what it set aside, and what it could not tell."""
 
 from collections import Counter
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -27,14 +28,12 @@ def notes(
     recording: Recording, events: Events, kind: str, ballot: Vote, test: ShiftTest, n_fits: int
 ) -> tuple[str, ...]:
     passed, scales = test.passed(ballot), time_scales(events.n_ticks)
-    reach = " to ".join(dict.fromkeys(_length(recording, events, each) for each in (1, scales[-1])))
+    reach = _range(_length(recording, events, each) for each in (1, scales[-1]))
     scale = f"Time scale: ensembles were looked for at {reach}"
     if passed.any():
         durations, activations = ballot.fit.duration[passed], ballot.fit.n_activations[passed]
-        lengths = dict.fromkeys(
-            _length(recording, events, each) for each in (durations.min(), durations.max())
-        )
-        scale += f"; an activation lasts {' to '.join(lengths)}"
+        lengths = _range(_length(recording, events, each) for each in (durations.min(), durations.max()))
+        scale += f"; an activation lasts {lengths}"
     said = [f"{scale}.", f"Events are {KINDS[kind]}."]
     if recording.given is not None:
         said.append(
@@ -47,7 +46,7 @@ def notes(
         f"{test.level:g}" + f", if another of the {n_fits} fits has them too" * (n_fits > 1) + "."
     )
     if passed.any():
-        counts = " to ".join(dict.fromkeys(f"{each:,.0f}" for each in (activations.min(), activations.max())))
+        counts = _range(f"{each:,.0f}" for each in (activations.min(), activations.max()))
         said.append(
             f"A membership's probability is computed, not sampled, and rests on {counts} activations."
         )
@@ -96,7 +95,7 @@ def doubts(
         )
     elif bursts := population_bursts(events):
         every = _length(recording, events, events.n_ticks / bursts.number)
-        length = " to ".join(dict.fromkeys(_length(recording, events, each) for each in bursts.lengths))
+        length = _range(_length(recording, events, each) for each in bursts.lengths)
         said.append(
             "The neurons do fire together, but all at once: no group stands out from the population. It has "
             f"{counted(bursts.number, 'burst')}, one every {every}, most of them {length} long."
@@ -127,6 +126,11 @@ def _lack(recording: Recording) -> str | None:
     if np.median(bursts) < LEAST_BURSTS:
         return f"the typical neuron becomes active only {counted(int(np.median(bursts)), 'time')}"
     return None
+
+
+def _range(ends: Iterable[str]) -> str:
+    """Ends that read the same are said once."""
+    return " to ".join(dict.fromkeys(ends))
 
 
 def _length(recording: Recording, events: Events, ticks: float) -> str:
