@@ -90,7 +90,7 @@ class Relations(pd.DataFrame):
 
     def figure(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Each variable's tuning and aligned averages. With a path in .png or .pdf, it is saved there."""
-        from ensweep.report.answer_figures import tuning_figure
+        from ensweep.report.fit.answer_figures import tuning_figure
 
         return exports.deliver(tuning_figure(self.by_variable), path)
 
@@ -213,7 +213,7 @@ class Projection:
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """The activity with its events, beside the test. With a path in .png or .pdf, it is saved there."""
-        from ensweep.report.answer_figures import projection_figure
+        from ensweep.report.fit.answer_figures import projection_figure
 
         table, events = columns_of(self.table), columns_of(self.events)
         return exports.deliver(projection_figure(self.recording, self.activity, table, events), path)

@@ -9,9 +9,9 @@ import numpy as np
 from ensweep.analysis.relation import Relation
 from ensweep.api.summary import BINS_DOUBT, THRESHOLD_DOUBT, ensemble_rows, outcome, remarks, suspicions
 from ensweep.methods.registry import shipped_methods
-from ensweep.report import fit_page
+from ensweep.report.fit import cards
+from ensweep.report.fit.sketches import dots, flattened
 from ensweep.report.recording_figures import sorted_raster
-from ensweep.report.sketches import dots, flattened
 from ensweep.report.style import render
 from ensweep.report.templating import fill
 from ensweep.support.files import write_whole
@@ -57,7 +57,7 @@ def write_report(
         doubts = [doubt for doubt in doubts if THRESHOLD_DOUBT not in doubt]
         doubts = [doubt for doubt in doubts if kind != "spikes" or BINS_DOUBT not in doubt]
     page = fill(
-        "fit.html",
+        "fit/page.html",
         outcome=outcome(result).capitalize(),
         sampler=result.sampler,
         facts={label: f"{count:,}" for label, count in facts.items() if count},
@@ -71,10 +71,10 @@ def write_report(
         heading=heading,
         rows=rows,
         raster=raster or render(sorted_raster(recording, result), "png"),
-        cards=fit_page.cards(recording, result, relations),
+        cards=cards.cards(recording, result, relations),
         variables=list(relations),
         all_neurons=None if recording.positions is None else dots(flattened(recording.positions)),
-        chance=fit_page.chance_chart(result),
+        chance=cards.chance_chart(result),
         paragraph=paragraph,
         references=references,
     )

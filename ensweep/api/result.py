@@ -231,7 +231,7 @@ class Result(Inference):
 
     def plot_map(self, path: PathLike | None = None) -> "Figure":
         """Where each ensemble's members lie, for a recording with `positions`. Saved like `plot`."""
-        from ensweep.report.answer_figures import map_figure
+        from ensweep.report.fit.answer_figures import map_figure
 
         return exports.deliver(map_figure(self.recording, self.members), path)
 

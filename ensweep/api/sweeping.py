@@ -162,7 +162,7 @@ class Session:
             if job.options.report:
                 # It takes as long as the workers take to start. A failure is reported when the page is made.
                 with suppress(Exception):
-                    import ensweep.report.page  # noqa: F401
+                    import ensweep.report.sweep.page  # noqa: F401
             scheduler.run(show)
 
 
@@ -241,7 +241,7 @@ def _conclude(job: Job, stored: StoredSweep, journal: Journal, tracker: Tracker 
 
 def _report(folder: Path) -> Path | None:
     try:
-        from ensweep.report.page import write_report
+        from ensweep.report.sweep.page import write_report
 
         return write_report(folder)
     except Exception as error:

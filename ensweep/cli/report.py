@@ -22,7 +22,7 @@ def main(argv: list[str]) -> int:
     )
     folders = sweep_folders(parser.parse_args(argv).folder)
 
-    from ensweep.report.page import write_report
+    from ensweep.report.sweep.page import write_report
 
     for folder in folders:
         print(printable(str(write_report(folder))), flush=True)

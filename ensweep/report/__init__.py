@@ -1,1 +1,1 @@
-"""Figures, the report page and the paper's claims."""
+"""A folder for each page, and beside them the look and the figures that the pages share."""

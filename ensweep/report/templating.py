@@ -11,7 +11,7 @@ from ensweep.version import __version__
 
 def fill(template: str, **values: Any) -> bytes:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("ensweep.report"),
+        loader=jinja2.PackageLoader("ensweep", "report"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -10,12 +10,12 @@ from matplotlib.colors import to_hex
 from ensweep.data.simulation.regimes import REGIMES
 from ensweep.methods.from_members import inference_from_members
 from ensweep.methods.registry import shipped_methods
-from ensweep.report import page
-from ensweep.report.chain_figures import traces_figure
-from ensweep.report.dimensions import Design
-from ensweep.report.method_table import method_table
-from ensweep.report.sections import comparison_sections
-from ensweep.report.stability import stability
+from ensweep.report.sweep import page
+from ensweep.report.sweep.chain_figures import traces_figure
+from ensweep.report.sweep.dimensions import Design
+from ensweep.report.sweep.method_table import method_table
+from ensweep.report.sweep.sections import comparison_sections
+from ensweep.report.sweep.stability import stability
 from ensweep.support.errors import EnsweepError
 from tests.report.made_up import MadeUpSweep, Page, grid, inference_with, small_recording
 from tests.sweeping.harness import job_of

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ensweep.report.chain_figures import labels_figure, traces_figure
-from ensweep.report.dimensions import Design
-from ensweep.report.sections import comparison_sections
-from ensweep.report.stability import stability
+from ensweep.report.sweep.chain_figures import labels_figure, traces_figure
+from ensweep.report.sweep.dimensions import Design
+from ensweep.report.sweep.sections import comparison_sections
+from ensweep.report.sweep.stability import stability
 from tests.report.made_up import grid, inference_with
 
 TAU, Q, STEPS = "sampler.tau", "sampler.q_alpha0", "sampler.steps"

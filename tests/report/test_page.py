@@ -5,7 +5,7 @@ import pytest
 
 from ensweep.cli.main import main
 from ensweep.report import recording_figures
-from ensweep.report.page import write_page
+from ensweep.report.sweep.page import write_page
 from ensweep.support.errors import EnsweepError, EnsweepWarning
 from tests.report.made_up import MadeUpSweep, Page, grid, small_recording
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ensweep.methods.inference import Inference
-from ensweep.report.stability import stability
+from ensweep.report.sweep.stability import stability
 from ensweep.sweeping.stored import StoredSweep
 from ensweep.sweeping.trial import SEED_KEYS
 

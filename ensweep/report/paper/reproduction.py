@@ -8,10 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from ensweep.report.page import FIGURES
 from ensweep.report.paper.claim_table import evidence_table, with_annealed
 from ensweep.report.paper.claims import CLAIMS
 from ensweep.report.paper.verdicts import Finding, Outcome, Verdict, judge
+from ensweep.report.sweep.page import FIGURES
 from ensweep.report.templating import fill
 from ensweep.support.files import write_whole
 from ensweep.sweeping.stored import StoredSweep
@@ -111,7 +111,7 @@ def write_reproduction(
     ]
     alerts = list(filter(None, alerts))
     page = fill(
-        "claims.html",
+        "paper/page.html",
         preset=preset,
         alerts=alerts,
         readings=readings,

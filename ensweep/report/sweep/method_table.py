@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ensweep.report.dimensions import Design, is_data_key
 from ensweep.report.measures import COUNT, MISSING, SECONDS, number
+from ensweep.report.sweep.dimensions import Design, is_data_key
 
 MAX_METHODS, MAX_REGIMES = 8, 40
 # A regime and its null differ in nothing but these.

@@ -14,9 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ensweep.report import measures
-from ensweep.report.dimensions import Design
 from ensweep.report.measures import MISSING, Measure, number, value_text
-from ensweep.report.sections import Section, finished_sections
 from ensweep.report.style import (
     BACKGROUND_GREY,
     INK,
@@ -27,7 +25,9 @@ from ensweep.report.style import (
     new_figure,
     plain_log_ticks,
 )
-from ensweep.report.sweep_tables import Table
+from ensweep.report.sweep.dimensions import Design
+from ensweep.report.sweep.sections import Section, finished_sections
+from ensweep.report.sweep.tables import Table
 from ensweep.support.text import counted, shown
 from ensweep.sweeping.search.record import values_of
 from ensweep.sweeping.search.standing import Standing

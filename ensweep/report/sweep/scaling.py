@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ensweep.report.dimensions import Design, has_any
 from ensweep.report.measures import SECONDS, SECONDS_TO_ARI, Measure
 from ensweep.report.style import MUTED, fit_text, house_style, new_figure, plain_log_ticks
+from ensweep.report.sweep.dimensions import Design, has_any
 
 SIZE_NAMES = {"data.n_neurons": "neurons", "data.n_frames": "frames"}
 

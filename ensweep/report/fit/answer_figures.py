@@ -10,8 +10,8 @@ from matplotlib.figure import Figure, SubFigure
 from ensweep.analysis.relation import MAP_SIDE, Relation
 from ensweep.analysis.significance import LEVEL
 from ensweep.data.recording import Recording
+from ensweep.report.fit.sketches import NARROWEST_MAP, colour_of, flattened
 from ensweep.report.recording_figures import draw_courses, fixed_figure, named_rows, placed, time_axis
-from ensweep.report.sketches import NARROWEST_MAP, colour_of, flattened
 from ensweep.report.style import BACKGROUND_GREY, DASHES, INK, MUTED, WIDTH, fit_text, house_style, new_figure
 from ensweep.support.errors import EnsweepError
 from ensweep.support.text import counted, level_text, p_text

@@ -11,8 +11,18 @@ from ensweep.analysis.relation import MAP_SIDE, Relation
 from ensweep.analysis.significance import LEVEL
 from ensweep.data.recording import Recording
 from ensweep.methods.inference import Inference
+from ensweep.report.fit.sketches import (
+    MOST_COLUMNS,
+    SIDE,
+    bars,
+    colour_of,
+    curve,
+    dots,
+    flattened,
+    loop,
+    squares,
+)
 from ensweep.report.recording_figures import pool, time_axis
-from ensweep.report.sketches import MOST_COLUMNS, SIDE, bars, colour_of, curve, dots, flattened, loop, squares
 from ensweep.support.text import level_text, p_text
 
 MOST_CARD_VARIABLES, MOST_NAMED_LEVELS = 4, 12

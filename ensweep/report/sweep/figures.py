@@ -9,7 +9,6 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ensweep.report.dimensions import Design, Dimension
 from ensweep.report.measures import COUNT, SECONDS, TRUTH_SCORES, Measure, number, value_text
 from ensweep.report.style import (
     INK,
@@ -20,6 +19,7 @@ from ensweep.report.style import (
     new_figure,
     plain_log_ticks,
 )
+from ensweep.report.sweep.dimensions import Design, Dimension
 
 _MAX_MARKED_POINTS = 15
 _MAX_WRITTEN_CELLS = 64

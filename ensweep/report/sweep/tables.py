@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from ensweep.methods.inference import Inference
-from ensweep.report.dimensions import Design, has_any, short_key
 from ensweep.report.measures import (
     BEST_MATCH,
     COUNT,
@@ -21,8 +20,9 @@ from ensweep.report.measures import (
     number,
     value_text,
 )
-from ensweep.report.scaling import SIZE_NAMES, slopes, timed_measures, typical_times
-from ensweep.report.stability import stability
+from ensweep.report.sweep.dimensions import Design, has_any, short_key
+from ensweep.report.sweep.scaling import SIZE_NAMES, slopes, timed_measures, typical_times
+from ensweep.report.sweep.stability import stability
 from ensweep.sweeping.trial import SEED_KEYS
 
 MAX_ROWS = 16

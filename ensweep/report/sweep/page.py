@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from ensweep.data.simulation.generators import is_null
-from ensweep.report.dimensions import Design
 from ensweep.report.measures import NO_SCORE, number
-from ensweep.report.search_page import search_page
-from ensweep.report.sections import Section, finished_sections, method_sections
 from ensweep.report.style import FORMATS, render_all
-from ensweep.report.sweep_tables import failures_table
+from ensweep.report.sweep.dimensions import Design
+from ensweep.report.sweep.search_page import search_page
+from ensweep.report.sweep.sections import Section, finished_sections, method_sections
+from ensweep.report.sweep.tables import failures_table
 from ensweep.report.templating import fill
 from ensweep.support.errors import EnsweepWarning
 from ensweep.support.files import write_whole
@@ -48,7 +48,7 @@ def write_page(stored: StoredSweep) -> Path:
     shown = [_drawn(section, folder / FIGURES) for section in sections]
     _remove_stale_figures(folder / FIGURES, [each["slug"] for each in shown if each["png"]])
     page = fill(
-        "report.html",
+        "sweep/page.html",
         name=stored.name,
         description=stored.description,
         facts=facts,

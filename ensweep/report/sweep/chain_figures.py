@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ensweep.methods.inference import Inference
-from ensweep.report.dimensions import BAND
 from ensweep.report.measures import ARI, LOG_JOINT, SECONDS, TRUTH_SCORES, Measure
 from ensweep.report.style import (
     GROUP_COLOURS,
@@ -23,6 +22,7 @@ from ensweep.report.style import (
     plain_log_ticks,
     series_style,
 )
+from ensweep.report.sweep.dimensions import BAND
 
 _CURVE_POINTS = 250
 _MAX_ROWS, _MAX_COLUMNS = 500, 400

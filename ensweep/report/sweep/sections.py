@@ -10,10 +10,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ensweep.methods.inference import Inference
-from ensweep.report import chain_figures, recording_figures, scaling, sweep_figures, sweep_tables
-from ensweep.report.dimensions import Design, Dimension, is_data_key, short_key
+from ensweep.report import recording_figures
 from ensweep.report.measures import NO_SCORE, value_text
-from ensweep.report.method_table import MethodTable, method_table
+from ensweep.report.sweep import chain_figures, scaling
+from ensweep.report.sweep import figures as sweep_figures
+from ensweep.report.sweep import tables as sweep_tables
+from ensweep.report.sweep.dimensions import Design, Dimension, is_data_key, short_key
+from ensweep.report.sweep.method_table import MethodTable, method_table
 from ensweep.support.errors import EnsweepError
 from ensweep.sweeping.stored import StoredSweep
 
