@@ -19,7 +19,7 @@ from ensweep.sweeping.printout import Summary, recording_lines, trial_list
 from ensweep.sweeping.running.cluster import refuse_vanishing
 from ensweep.sweeping.running.fleet import Fleet
 from ensweep.sweeping.running.scheduler import Scheduler
-from ensweep.sweeping.search.standing import goal_line
+from ensweep.sweeping.search.leaderboard import goal_line
 from ensweep.sweeping.stored import RESULTS_FILE, StoredSweep
 from ensweep.sweeping.tracking.target import tracking_uri
 from ensweep.sweeping.tracking.tracker import Tracker
@@ -28,7 +28,7 @@ from ensweep.sweeping.trial import Trial
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ensweep.sweeping.search.study import Study
+    from ensweep.sweeping.search.searcher import Searcher
 
 # The table of a larger sweep would take too long to write after Ctrl-C.
 MOST_ROWS_WHEN_STOPPED = 5000
@@ -108,7 +108,7 @@ class Session:
         self.unfinished = 0
         stored = StoredSweep(job.folder, job.plan)
         journal = Journal(job.folder)
-        study = _study(job, journal)
+        searcher = _searcher(job, journal)
         for line in [*recording_lines(job), *([goal_line(job.plan.search)] if job.plan.search else [])]:
             say(line)
         if job.options.dry_run:
@@ -119,10 +119,10 @@ class Session:
             stack.enter_context(
                 journal.locked(lambda: say(f"Waiting for another run of {job.folder} to end."))
             )
-            missing = _begin(job, journal, study)
+            missing = _begin(job, journal, searcher)
             tracker = stack.enter_context(_tracker(job)) if job.options.tracking.enabled else None
             try:
-                self._compute(job, missing, journal, tracker, study)
+                self._compute(job, missing, journal, tracker, searcher)
             except BaseException:
                 if tracker:
                     tracker.stop()
@@ -136,11 +136,16 @@ class Session:
             if last:
                 self._fleet.close()
             summary = _conclude(job, stored, journal, tracker)
-        self.unfinished = summary.failed + summary.left or int(study is not None and stored.best is None)
+        self.unfinished = summary.failed + summary.left or int(searcher is not None and stored.best is None)
         return stored
 
     def _compute(
-        self, job: Job, trials: list[Trial], journal: Journal, tracker: Tracker | None, study: "Study | None"
+        self,
+        job: Job,
+        trials: list[Trial],
+        journal: Journal,
+        tracker: Tracker | None,
+        searcher: "Searcher | None",
     ) -> None:
         if not trials:
             return
@@ -156,8 +161,10 @@ class Session:
                 progress.show(share, text)
 
             show(0.0, "starting")
-            pool = self._fleet.pool(job.options.ray, len(job.plan.trials) + (study.unplanned if study else 0))
-            scheduler = Scheduler(job, trials, journal, pool, study)
+            pool = self._fleet.pool(
+                job.options.ray, len(job.plan.trials) + (searcher.unplanned if searcher else 0)
+            )
+            scheduler = Scheduler(job, trials, journal, pool, searcher)
             scheduler.call_workers()
             if job.options.report:
                 # It takes as long as the workers take to start. A failure is reported when the page is made.
@@ -166,26 +173,26 @@ class Session:
             scheduler.run(show)
 
 
-def _study(job: Job, journal: Journal) -> "Study | None":
+def _searcher(job: Job, journal: Journal) -> "Searcher | None":
     """A search, planned as far as the store has its scores."""
     if job.space is None:
         return None
-    from ensweep.sweeping.search.study import Study
+    from ensweep.sweeping.search.searcher import Searcher
 
-    study = Study(job, journal)
-    study.replay()
-    return study
+    searcher = Searcher(job, journal)
+    searcher.replay()
+    return searcher
 
 
-def _begin(job: Job, journal: Journal, study: "Study | None") -> list[Trial]:
+def _begin(job: Job, journal: Journal, searcher: "Searcher | None") -> list[Trial]:
     """Puts the plan on disk, and returns the trials that the store lacks."""
     plan = job.plan
     plan.save(job.folder)
     damaged: list[Trial] = []
     done = journal.rewrite(plan, keep_failures=False, on_damage=damaged.append)
     # Another run may have stored more since the study was replayed.
-    while study and any(trial.id in done for trial in study.unscored):
-        study.replay()
+    while searcher and any(trial.id in done for trial in searcher.unscored):
+        searcher.replay()
         plan.save(job.folder)
         damaged.clear()
         done = journal.rewrite(plan, keep_failures=False, on_damage=damaged.append)
@@ -199,7 +206,7 @@ def _begin(job: Job, journal: Journal, study: "Study | None") -> list[Trial]:
         # They describe the sweep as it was, and a crash must not leave them looking current.
         for name in (RESULTS_FILE, "report.html") if missing else ():
             (job.folder / name).unlink(missing_ok=True)
-    total += " so far" if study and study.unplanned else ""
+    total += " so far" if searcher and searcher.unplanned else ""
     say(f"Sweep {plan.name}: {total}, {len(done):,} stored, {len(missing):,} to run.")
     return missing
 
@@ -212,13 +219,16 @@ def _tracker(job: Job) -> Tracker:
 def _conclude(job: Job, stored: StoredSweep, journal: Journal, tracker: Tracker | None) -> Summary:
     places = [f"Results  {stored.write_results()}"]
     summary = Summary(job.plan, journal)
-    standing = stored.standing
-    if table := standing.table(job.plan.short_keys) if standing else summary.table():
+    leaderboard = stored.leaderboard
+    if table := leaderboard.table(job.plan.short_keys) if leaderboard else summary.table():
         say("", *table, "")
     stopped_early = summary.left > 0
     if job.options.report and not stopped_early and (report := _report(job.folder)):
         places.append(f"Report   {report}")
-    problems = [*summary.warnings(), *(standing.problems(job.options.search.trials or 0) if standing else ())]
+    problems = [
+        *summary.warnings(),
+        *(leaderboard.problems(job.options.search.trials or 0) if leaderboard else ()),
+    ]
     folder = shlex.quote(str(job.folder))
     if tracker and (trouble := tracker.finish(summary.finished + summary.failed)):
         problems.append(

@@ -9,7 +9,7 @@ from ensweep.support.text import counted
 from ensweep.sweeping.journal import FINISHED, Journal, Outcome
 from ensweep.sweeping.plan import Plan, sweep_folders
 from ensweep.sweeping.run_options import DEFAULT_OUT
-from ensweep.sweeping.search.standing import Standing
+from ensweep.sweeping.search.leaderboard import Leaderboard
 from ensweep.sweeping.trial import Trial
 
 MOST_CAUSES = 20
@@ -50,9 +50,9 @@ def _lines(folder: Path) -> Iterator[str]:
     total = counted(len(plan.trials), "trial")
     yield f"  {total}: {len(finished):,} finished, {failed:,} failed, {left:,} left"
     if plan.search:
-        standing = Standing.of(plan, journal)
-        yield f"  search: {len(standing.ended):,} of {counted(plan.search.wanted, 'setting')} scored"
-        yield from (f"  {line}" for line in standing.verdict())
+        leaderboard = Leaderboard.of(plan, journal)
+        yield f"  search: {len(leaderboard.ended):,} of {counted(plan.search.wanted, 'setting')} scored"
+        yield from (f"  {line}" for line in leaderboard.verdict())
     if resumable := len(journal.store.checkpoint_ids() & plan.by_id.keys() - finished):
         yield f"  {counted(resumable, 'trial')} can resume from a checkpoint"
     if damaged:

@@ -17,7 +17,7 @@ from ensweep.support.text import folder_name, shown
 from ensweep.sweeping.run_options import RunOptions
 from ensweep.sweeping.search.record import SearchRecord
 from ensweep.sweeping.search.space import Space
-from ensweep.sweeping.trial import GROUPS, Section, Trial
+from ensweep.sweeping.trial import GROUPS, ConfigSection, Trial
 
 PLAN_FILE = "sweep.json"
 _HASH = re.compile(r"[0-9a-f]+")
@@ -73,7 +73,7 @@ class Plan:
     def save(self, folder: Path) -> None:
         with suppress(DamagedFile):
             self.uid = Plan.load(folder).uid
-        numbers: dict[Section, int] = {}
+        numbers: dict[ConfigSection, int] = {}
         rows = [
             [
                 trial.id,
@@ -103,7 +103,7 @@ class Plan:
         require_format(path, version)
         try:
             sections = [
-                Section(choice, values, fingerprint, tuple(shape))
+                ConfigSection(choice, values, fingerprint, tuple(shape))
                 for choice, values, fingerprint, shape in content.pop("sections")
             ]
             trials = [

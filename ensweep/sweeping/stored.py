@@ -14,8 +14,8 @@ from ensweep.support.files import DamagedFile, replacing, write_rows
 from ensweep.support.text import cell, shown
 from ensweep.sweeping.journal import Journal
 from ensweep.sweeping.plan import Plan, sweep_folders
-from ensweep.sweeping.search.standing import Standing
-from ensweep.sweeping.trial import SYNTHETIC, Section, Trial, alteration_of
+from ensweep.sweeping.search.leaderboard import Leaderboard
+from ensweep.sweeping.trial import SYNTHETIC, ConfigSection, Trial, alteration_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,13 +57,13 @@ class StoredSweep:
         return truth_is_no_partition(self.plan.trials, self._journal.store.recording)
 
     @cached_property
-    def standing(self) -> Standing | None:
-        return Standing.of(self.plan, self._journal) if self.plan.search else None
+    def leaderboard(self) -> Leaderboard | None:
+        return Leaderboard.of(self.plan, self._journal) if self.plan.search else None
 
     @property
     def best(self) -> dict[str, Any] | None:
         """The searched keys of a search's best setting; None for a grid, or while no setting has a score."""
-        return dict(self.standing.best.values) if self.standing and self.standing.best else None
+        return dict(self.leaderboard.best.values) if self.leaderboard and self.leaderboard.best else None
 
     def config(self, trial_id: str) -> dict[str, Any]:
         return self._trial(trial_id).config()
@@ -121,7 +121,7 @@ def truth_is_no_partition(trials: Iterable[Trial], recording_of: Callable[[Trial
     return False
 
 
-def _may_be_no_partition(data: Section) -> bool:
+def _may_be_no_partition(data: ConfigSection) -> bool:
     """Simulating takes time, and the paper's model always gives a partition."""
     return data.choice != SYNTHETIC or bool(alteration_of(data.values))
 

@@ -27,7 +27,7 @@ def alteration_of(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 @dataclass(frozen=True, eq=False, slots=True)
-class Section:
+class ConfigSection:
     """One choice of a config group with all of its values. Many trials share one."""
 
     choice: str
@@ -50,9 +50,9 @@ class Section:
 @dataclass(frozen=True, eq=False, slots=True)
 class Trial:
     id: str
-    data: Section
-    sampler: Section
-    prior: Section
+    data: ConfigSection
+    sampler: ConfigSection
+    prior: ConfigSection
     seed: int
     data_seed: int | None
     holdout: float

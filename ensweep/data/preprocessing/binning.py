@@ -6,7 +6,7 @@ import numpy as np
 
 from ensweep.data.limits import check_size
 from ensweep.data.options import FileOptions
-from ensweep.data.preprocessing.timeline import Events, Timeline
+from ensweep.data.preprocessing.timeline import Timeline, TrialEvents
 from ensweep.data.sources import Remarks
 
 # 0.3 / 0.1 is 2.999…, so a time within rounding error of an edge is taken to lie on it.
@@ -33,7 +33,7 @@ def count_bins(start: float, stop: float, width: float) -> int:
 
 
 @dataclass(frozen=True)
-class Grid:
+class BinGrid:
     """Segments of equal length: the whole recording, or a window for each trial."""
 
     anchors: np.ndarray
@@ -52,7 +52,7 @@ class Grid:
         """Segments × bins, on the recording's clock."""
         return self.anchors[:, None] + self._within()
 
-    def timeline(self, events: Events | None) -> Timeline:
+    def timeline(self, events: TrialEvents | None) -> Timeline:
         times = np.round(self._within() if self.average else self.starts().ravel(), 9)
         return Timeline(self.n_frames, times, self.span, events=events, averaged=self.average)
 
@@ -90,13 +90,13 @@ def expand_ranges(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.nda
 
 def trial_grid(
     events: np.ndarray, n_neurons: int, width: float, span: float, options: FileOptions, remarks: Remarks
-) -> Grid:
+) -> BinGrid:
     before, after = map(float, options.window or ())
     average = options.averages
     n_frames = (after - before) / width * (1 if average else len(events))
     check_size(n_neurons, n_frames, "data.window and data.bin_width are in seconds")
     remarks.facts.append(f"{before:g} to {after:g} s, trials {'averaged' if average else 'end to end'}")
-    return Grid(events, before, count_bins(before, after, width), width, span, average)
+    return BinGrid(events, before, count_bins(before, after, width), width, span, average)
 
 
 def within_limits(seconds: np.ndarray, options: FileOptions) -> np.ndarray:

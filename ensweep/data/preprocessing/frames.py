@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ensweep.data.options import SECONDS_PER_UNIT, FileOptions
-from ensweep.data.preprocessing.binning import Grid, bin_of, expand_ranges, trial_grid, within_limits
-from ensweep.data.preprocessing.timeline import Events, Timeline
+from ensweep.data.preprocessing.binning import BinGrid, bin_of, expand_ranges, trial_grid, within_limits
+from ensweep.data.preprocessing.timeline import Timeline, TrialEvents
 from ensweep.data.preprocessing.trials import NoTrials, chosen_events
 from ensweep.data.sources import AmbiguousInput, Matrix, Remarks
 from ensweep.support.errors import EnsweepError
@@ -120,7 +120,7 @@ def _resample(
             grid = replace(grid, n_bins=max(1, math.ceil((after - before) / width - 1e-6)))
     elif options.bin_width is not None:
         start = seconds[0] if options.start is None else max(options.start, seconds[0] - period)
-        grid = Grid(np.zeros(1), start, int(bin_of(seconds[-1], start, width)) + 1, width, span)
+        grid = BinGrid(np.zeros(1), start, int(bin_of(seconds[-1], start, width)) + 1, width, span)
     else:
         new, positions = imaged.ahead(np.arange(len(seconds)), span)
         return Timeline(len(seconds), seconds, span, imaged.joins()), positions, new
@@ -183,7 +183,9 @@ def _in_seconds(matrix: Matrix, options: FileOptions) -> np.ndarray | None:
     return ticks / round(1 / SECONDS_PER_UNIT[options.time_unit])
 
 
-def _imaged_trials(events: Events, imaged: _Imaged, options: FileOptions, remarks: Remarks) -> Events:
+def _imaged_trials(
+    events: TrialEvents, imaged: _Imaged, options: FileOptions, remarks: Remarks
+) -> TrialEvents:
     seconds, period = imaged.seconds, imaged.period
     opens, closes = (events.times + float(edge) for edge in options.window or ())
     covered = (opens >= seconds[0] - period / 2) & (closes <= seconds[-1] + 1.5 * period)

@@ -10,9 +10,16 @@ from ensweep.data.limits import check_size
 from ensweep.data.options import FileOptions
 from ensweep.data.packing import empty_bits, row_blocks
 from ensweep.data.preprocessing.binarizing import binarize, choose_rule, value_kind
-from ensweep.data.preprocessing.binning import Grid, bin_of, count_bins, in_seconds, trial_grid, within_limits
+from ensweep.data.preprocessing.binning import (
+    BinGrid,
+    bin_of,
+    count_bins,
+    in_seconds,
+    trial_grid,
+    within_limits,
+)
 from ensweep.data.preprocessing.spike_clock import DAY, Clock, check_rates
-from ensweep.data.preprocessing.timeline import Events, Timeline, lie_within, share_within
+from ensweep.data.preprocessing.timeline import Timeline, TrialEvents, lie_within, share_within
 from ensweep.data.preprocessing.trials import NoTrials, chosen_events
 from ensweep.data.progress import with_progress
 from ensweep.data.recording import MAX_KEPT_RATES, Recording, above_zero
@@ -71,7 +78,7 @@ def bin_spikes(
     return recording, timeline
 
 
-def _trials_within_limits(events: Events, options: FileOptions, remarks: Remarks) -> Events:
+def _trials_within_limits(events: TrialEvents, options: FileOptions, remarks: Remarks) -> TrialEvents:
     """Spikes beyond data.start and data.stop are left out, so a window there would fall silent."""
     before, after = map(float, options.window or ())
     limits = np.array([options.start, options.stop], dtype=np.float64)
@@ -85,7 +92,7 @@ def _trials_within_limits(events: Events, options: FileOptions, remarks: Remarks
     return events.take(inside)
 
 
-def _check_events_meet_spikes(grid: Grid, clock: Clock) -> None:
+def _check_events_meet_spikes(grid: BinGrid, clock: Clock) -> None:
     first, last = grid.anchors.min(), grid.anchors.max()
     opens, closes = first + grid.offset, last + grid.offset + grid.n_bins * grid.width + grid.span
     if clock.last > 0 and (opens > clock.last or closes < clock.first):
@@ -111,7 +118,7 @@ def _widths(options: FileOptions, remarks: Remarks) -> tuple[float, float]:
 
 def _whole_grid(
     clock: Clock, n_units: int, width: float, span: float, options: FileOptions, remarks: Remarks
-) -> Grid:
+) -> BinGrid:
     start = min(0.0, clock.first) if options.start is None else options.start
     stop = clock.last if options.stop is None else options.stop
     check_size(n_units, (stop - start) / width, f"the spikes span {stop - start:.6g} s; {_WRONG_UNIT}")
@@ -137,11 +144,11 @@ def _whole_grid(
         if options.stop is None
         else count_bins(start, stop, width)
     )
-    return Grid(np.zeros(1), start, n_bins, width, span)
+    return BinGrid(np.zeros(1), start, n_bins, width, span)
 
 
 def _mark_spikes(
-    spikes: Spikes, kept: np.ndarray, clock: Clock, grid: Grid, options: FileOptions
+    spikes: Spikes, kept: np.ndarray, clock: Clock, grid: BinGrid, options: FileOptions
 ) -> np.ndarray:
     """Sets a bit a spike, so that time and memory do not grow with the empty bins."""
     bits = empty_bits(int(kept.sum()), grid.n_frames)
@@ -163,8 +170,8 @@ class _Counter:
     spikes: Spikes
     kept: np.ndarray
     clock: Clock
-    grid: Grid
-    events: Events | None
+    grid: BinGrid
+    events: TrialEvents | None
     options: FileOptions
     n_strays: int = 0
 

@@ -11,7 +11,7 @@ _NEGLIGIBLE = 1e-6
 
 
 @dataclass(frozen=True)
-class Events:
+class TrialEvents:
     """What trials are cut around."""
 
     times: np.ndarray
@@ -19,7 +19,7 @@ class Events:
     """The place of each in the table of trials, or among the input's events where there is no table."""
     n_source: int
 
-    def take(self, kept: np.ndarray) -> "Events":
+    def take(self, kept: np.ndarray) -> "TrialEvents":
         return replace(self, times=self.times[kept], rows=self.rows[kept])
 
 
@@ -31,7 +31,7 @@ class Timeline:
     joins: np.ndarray | None = None
     source_frames: np.ndarray | None = None
     n_source_frames: int = 0
-    events: Events | None = None
+    events: TrialEvents | None = None
     averaged: bool = False
 
     @property

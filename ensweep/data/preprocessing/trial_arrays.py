@@ -8,7 +8,7 @@ from ensweep.data.blocks import RowReader
 from ensweep.data.limits import check_size
 from ensweep.data.options import AXES, FileOptions, axes_of
 from ensweep.data.preprocessing.frames import Frames, resample_frames, traced
-from ensweep.data.preprocessing.timeline import Events, Timeline
+from ensweep.data.preprocessing.timeline import Timeline, TrialEvents
 from ensweep.data.sources import AmbiguousInput, Matrix, Remarks
 from ensweep.support.errors import EnsweepError
 
@@ -65,7 +65,7 @@ def trial_frames(
     old, new = (np.arange(length),) * 2 if one.weights is None else one.weights.nonzero()
     remarks.facts.append(f"trials {'averaged' if options.averages else 'end to end'}")
     duration = 0.0 if within.times is None else within.times[-1] - within.times[0] + within.width
-    events = Events(trials * duration, trials, n_trials)
+    events = TrialEvents(trials * duration, trials, n_trials)
     if options.averages:
         timeline = Timeline(within.n_frames, within.times, within.width, events=events, averaged=True)
     else:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ensweep.data.options import FileOptions
-from ensweep.data.preprocessing.timeline import Events, share_within
+from ensweep.data.preprocessing.timeline import TrialEvents, share_within
 from ensweep.data.readers.arrays.contents import reading
 from ensweep.data.readers.binary_files import open_binary
 from ensweep.data.readers.common import names
@@ -22,7 +22,7 @@ class NoTrials(EnsweepError):
     """The filter left nothing. One such session does not spoil a folder of them."""
 
 
-def chosen_events(source: Source, options: FileOptions, remarks: Remarks) -> Events:
+def chosen_events(source: Source, options: FileOptions, remarks: Remarks) -> TrialEvents:
     """The event in each trial that passes data.trials, and whose window holds no invalid time."""
     events = _passing_events(source, options, remarks)
     if source.invalid_times is None:
@@ -36,7 +36,7 @@ def chosen_events(source: Source, options: FileOptions, remarks: Remarks) -> Eve
     return events.take(~spoilt)
 
 
-def _passing_events(source: Source, options: FileOptions, remarks: Remarks) -> Events:
+def _passing_events(source: Source, options: FileOptions, remarks: Remarks) -> TrialEvents:
     wanted, trials = str(options.align), source.trials
     in_trials = trials.events if trials else {}
     name = _match(wanted, [*in_trials, *source.events])
@@ -61,7 +61,7 @@ def _passing_events(source: Source, options: FileOptions, remarks: Remarks) -> E
                 raise EnsweepError(f"data.trials={options.trials} needs a table of trials, and there is none")
             if not len(times):
                 raise NoTrials(f"the event {wanted!r} never occurs: check data.align")
-            return Events(times, rows, n_events)
+            return TrialEvents(times, rows, n_events)
         times = _first_in_each_trial(times, trials)
     assert trials is not None
     chosen = np.flatnonzero(_passing(trials, options.trials) & np.isfinite(times))
@@ -70,7 +70,7 @@ def _passing_events(source: Source, options: FileOptions, remarks: Remarks) -> E
             f"none of {len(times)} trials passes data.trials={options.trials} and has the event {wanted!r}: "
             "try data.trials=all"
         )
-    return Events(times[chosen], chosen, len(times))
+    return TrialEvents(times[chosen], chosen, len(times))
 
 
 def _match(wanted: str, known: list[str]) -> str | None:

@@ -62,7 +62,7 @@ def find_inputs(given: str, labels: str | None = None) -> list[Path]:
             inputs.append(match)
     if not inputs:
         raise EnsweepError(f"{given} matches only the labels: check data.path")
-    return _each_once(inputs if exists else _without_companions(inputs))
+    return _each_once(inputs if exists else _without_side_files(inputs))
 
 
 def _each_once(inputs: list[Path]) -> list[Path]:
@@ -78,10 +78,10 @@ def _each_once(inputs: list[Path]) -> list[Path]:
     return list(wholes.values())
 
 
-def _without_companions(paths: list[Path]) -> list[Path]:
+def _without_side_files(paths: list[Path]) -> list[Path]:
     """Leaves out of a folder's or a glob's files those that only go with another, and Excel's lock files."""
-    companions = {path.with_name(path.stem + inscopix.PROPERTIES_ENDING) for path in paths if path.name}
-    kept = [path for path in paths if path not in companions and not path.name.startswith("~$")]
+    side_files = {path.with_name(path.stem + inscopix.PROPERTIES_ENDING) for path in paths if path.name}
+    kept = [path for path in paths if path not in side_files and not path.name.startswith("~$")]
     return neuroscope.each_once(kept or paths)
 
 
@@ -102,7 +102,7 @@ def _inputs_in(folder: Path, label_file: Path | None) -> list[Path]:
             if not path.name.lower().startswith((".", "readme", "license", "meta_data_"))
         ]
         found = [path for path in found if path.resolve() != label_file]
-        return _without_companions(sorted(found, key=natural_order))
+        return _without_side_files(sorted(found, key=natural_order))
 
     files = next(filter(None, map(usable, _TELLING_NAMES)), None) or alf.probes_under(folder)
     if not files and neuroscope.shanks_in(folder):
@@ -156,7 +156,7 @@ def open_input(path: Path, options: FileOptions) -> Contents:
     if contents.format == "NWB" or contents.default is not None:
         return contents
     recognised = (program.recognise(contents, path) for program in precedence.ARRAYS)
-    return next(filter(None, recognised), None) or contents.with_families()
+    return next(filter(None, recognised), None) or contents.with_numbered_sets()
 
 
 def _read_as_table(read: Callable[[], Any]) -> Source:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ensweep.methods.robust.constants import RULES
 from ensweep.methods.robust.kernels.lanes import LANES
-from ensweep.methods.robust.kernels.responses import Grid, integrate
+from ensweep.methods.robust.kernels.responses import GainGrid, integrate
 from ensweep.methods.robust.spectrum import lane_table
 
 # From a twentieth of the neuron's rate to 600 times it.
@@ -37,7 +37,7 @@ class Counts(NamedTuple):
         return np.log((hits + share) / (trials - hits + 1 - share) * (1 / share - 1))
 
 
-class Verdict(NamedTuple):
+class MemberVerdict(NamedTuple):
     probability: np.ndarray
     added: np.ndarray
     # A row an ensemble: the centres of the followers' and the members' bells, then their widths.
@@ -52,7 +52,7 @@ class Verdict(NamedTuple):
     log_gain: np.ndarray
 
 
-def infer_members(counts: Counts, before: np.ndarray, bells: np.ndarray, others: np.ndarray) -> Verdict:
+def infer_members(counts: Counts, before: np.ndarray, bells: np.ndarray, others: np.ndarray) -> MemberVerdict:
     """`before` has the last probabilities. `others` stacks those and `log_bayes` of the other ensembles."""
     if np.isnan(bells).any():
         bells = np.where(np.isnan(bells), _first_bells(counts, before), bells)
@@ -82,7 +82,7 @@ def infer_members(counts: Counts, before: np.ndarray, bells: np.ndarray, others:
     score = (0.5 * probability * (likelihood[1] - alike) - naming).sum(axis=1)
     contrast = (RULES.contrast_share * probability * log_bayes - naming).sum(axis=1)
     learnt = np.vstack([centres, widths]).T
-    return Verdict(
+    return MemberVerdict(
         probability, np.exp(mean[1]), learnt, log_bayes, score, contrast, counts.pooled_log_gain(probability)
     )
 
@@ -115,7 +115,7 @@ def _moments(counts: Counts, bells: np.ndarray) -> np.ndarray:
         counts.trials,
         strength - counts.log_rate,
         bells[:, 3].copy(),
-        Grid(*tables),
+        GainGrid(*tables),
         scratch,
         moments,
     )

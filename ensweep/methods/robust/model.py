@@ -17,7 +17,7 @@ _SHARES = np.geomspace(1e-4, 0.5, 13)[:, None, None]
 _EVOKED = np.array([0.02, 0.05, 0.1, 0.2, 0.35, 0.55, 0.75, 0.95])[:, None]
 
 
-class Model:
+class EnsembleModel:
     def __init__(self, events: Events, spectrum: Spectrum) -> None:
         self.events, self.ensembles = events, list[Ensemble]()
         self.totals, self._scales, self._dispersion = spectrum.totals, spectrum.scales, spectrum.dispersion

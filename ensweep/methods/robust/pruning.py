@@ -5,7 +5,7 @@ import numpy as np
 from ensweep.methods.matching import jaccard_table
 from ensweep.methods.robust.activity import Ensemble
 from ensweep.methods.robust.constants import RULES
-from ensweep.methods.robust.model import Model
+from ensweep.methods.robust.model import EnsembleModel
 from ensweep.methods.robust.timing import sums_within
 
 # Why a candidate is none, by the place of its rule in `broken_rule`.
@@ -34,7 +34,7 @@ def broken_rule(ensemble: Ensemble, n_firing: int) -> int | None:
     return None if all(holds) else holds.index(False)
 
 
-def drop_repeats(model: Model) -> None:
+def drop_repeats(model: EnsembleModel) -> None:
     """Of ensembles with nearly the same members the best stays, and soon claims the others' activations."""
     ranked = sorted(model.ensembles, key=lambda each: -each.score)
     is_same, kept = _jaccard(ranked) > RULES.same_members, np.zeros(len(ranked), bool)
@@ -47,7 +47,7 @@ def drop_repeats(model: Model) -> None:
             model.remove(ensemble)
 
 
-def join_pieces(model: Model) -> list[Ensemble]:
+def join_pieces(model: EnsembleModel) -> list[Ensemble]:
     """Makes one of ensembles that are on together, or always in turn. Returns what must settle again."""
     ranked = sorted(model.ensembles, key=lambda each: -each.score)
     at_once, in_turn = _correlations(ranked)
@@ -73,7 +73,7 @@ def join_pieces(model: Model) -> list[Ensemble]:
     return [each for each in model.ensembles if each in changed]
 
 
-def split_mixtures(model: Model, ensembles: list[Ensemble]) -> list[Ensemble]:
+def split_mixtures(model: EnsembleModel, ensembles: list[Ensemble]) -> list[Ensemble]:
     """Divides each whose halves take turns over its activations, and returns the halves."""
     halves = []
     for ensemble in ensembles:

@@ -8,7 +8,7 @@ import numpy as np
 from ensweep.methods.robust.activity import Ensemble
 from ensweep.methods.robust.constants import RULES
 from ensweep.methods.robust.kernels.products import Events
-from ensweep.methods.robust.model import Model
+from ensweep.methods.robust.model import EnsembleModel
 from ensweep.methods.robust.pruning import broken_rule, drop_repeats, join_pieces, split_mixtures
 from ensweep.methods.robust.spectrum import Spectrum
 
@@ -20,7 +20,7 @@ LEAST_SWEEPS, LAST_SWEEPS = 3, 3
 class Search:
     """What a fit has so far."""
 
-    model: Model
+    model: EnsembleModel
     steps: int = 0
     search_steps: int = 0
     # Whether a fixed number of steps ran out before the search had ended.
@@ -38,7 +38,7 @@ class Search:
 
 def fit(events: Events, edges: np.ndarray, steps: int | None, rng: np.random.Generator) -> Iterator[Search]:
     """Yields after every sweep. A fixed number of `steps` leaves the search at most half of them."""
-    search = Search(Model(events, spectrum := Spectrum(events)))
+    search = Search(EnsembleModel(events, spectrum := Spectrum(events)))
     rounds = _rounds(search, spectrum, edges, rng)
     del spectrum
     for _ in rounds:
@@ -75,7 +75,7 @@ def _rounds(
             (variances, loadings), has_tried_population = spectrum.population(), True
             if variances[best := ((variances - 1) / chance).argmax()] > edges[best]:
                 yield from _settle(search, model.add(loadings[best, None], spectrum.scales[best]))
-        for mend in (_join, Model.restart_creeping, split_mixtures, _join):
+        for mend in (_join, EnsembleModel.restart_creeping, split_mixtures, _join):
             if (new := [each for each in model.ensembles if each not in known]) and (new := mend(model, new)):
                 yield from _settle(search, new)
         # Only a record counts, or pieces would be joined and found again in turn.
@@ -90,7 +90,7 @@ def _rounds(
             return
 
 
-def _join(model: Model, _new: list[Ensemble]) -> list[Ensemble]:
+def _join(model: EnsembleModel, _new: list[Ensemble]) -> list[Ensemble]:
     return join_pieces(model)
 
 

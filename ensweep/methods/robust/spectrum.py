@@ -15,7 +15,7 @@ from ensweep.methods.robust.kernels.products import (
     Band,
     Correlations,
     Events,
-    Timeline,
+    EventTimeline,
     autocorrelate,
     gather,
     lanczos,
@@ -77,11 +77,11 @@ def _cut_ends(scales: tuple[int, ...], n_ticks: int) -> tuple[np.ndarray, int, n
     return (sums / np.diff(edges, axis=0)).astype(np.float32), shift, sums.sum(axis=0)
 
 
-def _in_time(events: Events) -> tuple[Timeline, np.ndarray]:
+def _in_time(events: Events) -> tuple[EventTimeline, np.ndarray]:
     """What `multiply` needs to go through the events in order of time: one by one, or tick by tick."""
     is_dense = len(events.ticks) > DENSE * events.n_ticks and events.n_ticks < MOST_DENSE_TICKS
     length = 0 if is_dense else len(events.ticks)
-    timeline = Timeline(
+    timeline = EventTimeline(
         np.zeros(length + 1, np.uint32), np.empty(length, np.uint32), np.empty(length, np.float32)
     )
     if not is_dense:

@@ -19,7 +19,7 @@ LEAST_EXACT_STEPS = 24
 
 
 @dataclass
-class Plan:
+class PhasePlan:
     phase: str = QUENCH
     # The block runs from after step `start` to step `end`.
     start: int = 0

@@ -28,7 +28,7 @@ from ensweep.methods.split_merge.phases import (
     QUENCH,
     QUENCH_BLOCK,
     SAMPLE,
-    Plan,
+    PhasePlan,
     cooling,
     sampling_steps,
 )
@@ -52,7 +52,7 @@ class Population:
         self._model, self._settings, self._seed = model, settings, seed
         began = time.perf_counter()
         neighbours = find_neighbours(model)
-        self._plan = Plan(pauses=[[1, time.perf_counter() - began]])
+        self._plan = PhasePlan(pauses=[[1, time.perf_counter() - began]])
         self._samplers = [SplitMerge(settings, neighbours) for _ in range(settings.chains)]
         self._chains = [
             Chain(model, sampler, seed, index, Snapshots(0 if index else settings.snapshots))
@@ -209,7 +209,7 @@ class Population:
         return arrays
 
     def restore(self, arrays: Arrays) -> None:
-        self._plan, self._best = Plan.from_arrays(arrays), arrays["best"].copy()
+        self._plan, self._best = PhasePlan.from_arrays(arrays), arrays["best"].copy()
         self._searched = arrays.get("searched", self._searched).copy()
         for index, (chain, draws) in enumerate(zip(self._chains, self._draws, strict=True)):
             chain.restore(unnest(f"chain{index}", arrays))

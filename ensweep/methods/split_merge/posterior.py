@@ -28,7 +28,7 @@ from ensweep.methods.split_merge.convergence import (
 )
 from ensweep.methods.split_merge.kernels.given_labels import draw_given_labels
 from ensweep.methods.split_merge.kernels.workspace import new_workspace
-from ensweep.methods.split_merge.phases import DONE, LEAST_EXACT_STEPS, Plan
+from ensweep.methods.split_merge.phases import DONE, LEAST_EXACT_STEPS, PhasePlan
 from ensweep.methods.split_merge.reproducibility import stability, support
 
 # Enough to place the ends of a 95% interval, and cheap beside the chains.
@@ -56,7 +56,7 @@ def summarise(
     recording: Recording,
     chains: list[Chain],
     draws: list[Snapshots],
-    plan: Plan,
+    plan: PhasePlan,
     pooled: np.ndarray,
     searched: list[np.ndarray],
     clock: np.ndarray,
@@ -110,7 +110,7 @@ def summarise(
     return assemble("split_merge", recording, found, chains[0], trace)
 
 
-def _sampled_traces(chains: list[Chain], plan: Plan, has_sampled: bool) -> dict[str, np.ndarray]:
+def _sampled_traces(chains: list[Chain], plan: PhasePlan, has_sampled: bool) -> dict[str, np.ndarray]:
     """Chains × the steps whose draws count."""
     last = min(chain.step for chain in chains)
     first = plan.sampling_from + (last - plan.sampling_from) // BURN_IN_PART if has_sampled else last - 1

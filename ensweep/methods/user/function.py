@@ -10,10 +10,10 @@ import numpy as np
 from ensweep.data.recording import Recording
 from ensweep.methods.contract import Method, Procedure
 from ensweep.methods.stepwise import Found, Stepwise
+from ensweep.methods.user.code_bundle import CodeBundle
 from ensweep.methods.user.failures import located_cause
 from ensweep.methods.user.keywords import Keyword, read_keywords
 from ensweep.methods.user.live_code import LiveCode
-from ensweep.methods.user.parcel import Parcel
 from ensweep.methods.user.returned import members_of
 from ensweep.support.errors import EnsweepError
 
@@ -30,7 +30,7 @@ class UserMethod(Method):
     citation = ""
 
     name: str
-    code: Parcel | LiveCode
+    code: CodeBundle | LiveCode
     keywords: dict[str, Keyword]
     takes_seed: bool
     description: str
@@ -40,7 +40,7 @@ class UserMethod(Method):
     @classmethod
     def of(cls, source: str | Callable[..., Any], name: str) -> Self:
         """Imports what `source` names, so that a mistake in it shows before any work starts."""
-        code = Parcel.named(source) if isinstance(source, str) else LiveCode(source)
+        code = CodeBundle.named(source) if isinstance(source, str) else LiveCode(source)
         try:
             with code.opened() as function:
                 keywords, takes_seed = read_keywords(name, function)

@@ -16,8 +16,8 @@ from typing import Any
 
 import cloudpickle
 
+from ensweep.methods.user.code_bundle import CodeBundle, text_hashes
 from ensweep.methods.user.own_modules import is_installed, own_modules
-from ensweep.methods.user.parcel import Parcel, text_hashes
 from ensweep.support.errors import EnsweepError
 from ensweep.support.text import cause_of, digest
 
@@ -34,9 +34,9 @@ class LiveCode:
     def opened(self) -> Iterator[Callable[..., Any]]:
         yield self.function
 
-    def packed(self, name: str) -> Parcel:
+    def packed(self, name: str) -> CodeBundle:
         """The function with all of the user's own that it refers to."""
-        survey, pickled = _Survey(), io.BytesIO()
+        survey, pickled = _CodeHasher(), io.BytesIO()
         try:
             survey.dump(self.function)
             with ExitStack() as stack:
@@ -55,7 +55,7 @@ class LiveCode:
         texts = [hashlib.sha256(file.read_bytes()).hexdigest() for file in files if file.is_file()]
         fingerprint = digest(name, survey.hash.hexdigest(), texts, text_hashes(sources))
         listings = {path: linecache.getlines(path) for path in survey.paths}
-        return Parcel(fingerprint, sources, str(Path.cwd()), pickled.getvalue(), listings)
+        return CodeBundle(fingerprint, sources, str(Path.cwd()), pickled.getvalue(), listings)
 
 
 class _Packer(cloudpickle.Pickler):
@@ -66,7 +66,7 @@ class _Packer(cloudpickle.Pickler):
         return super().reducer_override(value)
 
 
-class _Survey(cloudpickle.Pickler):
+class _CodeHasher(cloudpickle.Pickler):
     """Hashes what a function does. Its pickle would not do: that holds the cell's number and random ids."""
 
     def __init__(self) -> None:

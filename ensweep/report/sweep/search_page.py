@@ -27,10 +27,10 @@ from ensweep.report.style import (
 )
 from ensweep.report.sweep.dimensions import Design
 from ensweep.report.sweep.sections import Section, finished_sections
-from ensweep.report.sweep.tables import Table
+from ensweep.report.sweep.tables import PageTable
 from ensweep.support.text import counted, shown
+from ensweep.sweeping.search.leaderboard import Leaderboard
 from ensweep.sweeping.search.record import values_of
-from ensweep.sweeping.search.standing import Standing
 from ensweep.sweeping.stored import StoredSweep
 
 _MAX_ROWS = 10
@@ -40,35 +40,37 @@ _GUIDED, _FRESH = SERIES_COLOURS[:2]
 
 def search_page(stored: StoredSweep) -> tuple[list[tuple[str, str]], list[Section]]:
     """The page's figures of merit, and its sections."""
-    standing = stored.standing
-    assert standing is not None
-    record, measure = standing.record, _measure(standing.record.metric)
-    facts = [(f"{len(standing.ended):,} of {record.wanted:,}", "settings scored")]
-    if (best := standing.best) is None:
+    leaderboard = stored.leaderboard
+    assert leaderboard is not None
+    record, measure = leaderboard.record, _measure(leaderboard.record.metric)
+    facts = [(f"{len(leaderboard.ended):,} of {record.wanted:,}", "settings scored")]
+    if (best := leaderboard.best) is None:
         return facts, [
             Section("empty", "No best setting", f"No setting has a {record.metric} in each trial.")
         ]
-    facts.append((number(standing.ranking[0][1], measure.decimals), f"{measure.label}, best in the search"))
-    if fresh := standing.fresh_scores:
+    facts.append(
+        (number(leaderboard.ranking[0][1], measure.decimals), f"{measure.label}, best in the search")
+    )
+    if fresh := leaderboard.fresh_scores:
         facts.append((number(statistics.fmean(fresh), measure.decimals), "that setting on fresh seeds"))
     aim = "Higher" if record.maximize else "Lower"
     sections = [
-        Section("search-best", "Best setting", best.overrides, table=_best_table(standing, measure)),
+        Section("search-best", "Best setting", best.overrides, table=_best_table(leaderboard, measure)),
         Section(
             "search-progress",
             "Progress of the search",
             f"A dot is a setting's mean, in the order of choosing. {aim} is better. "
             "The bar reaches one standard error.",
-            partial(progress_figure, standing, measure),
+            partial(progress_figure, leaderboard, measure),
         ),
         Section(
             "search-keys",
             "Score by key",
             "A dot is a setting. All keys vary at once, so the spread at one value is the others' effect, "
             "and noise.",
-            partial(keys_figure, standing, measure),
+            partial(keys_figure, leaderboard, measure),
         ),
-        Section("search-ranking", "Leading settings", table=_ranking_table(standing, measure)),
+        Section("search-ranking", "Leading settings", table=_ranking_table(leaderboard, measure)),
     ]
     ids = record.fresh if fresh and record.fresh else best.trials
     trials = stored.table[stored.table["trial_id"].isin(ids)]
@@ -80,11 +82,11 @@ def search_page(stored: StoredSweep) -> tuple[list[tuple[str, str]], list[Sectio
 
 
 @house_style()
-def progress_figure(standing: Standing, measure: Measure) -> Figure:
+def progress_figure(leaderboard: Leaderboard, measure: Measure) -> Figure:
     figure = new_figure(3.8)
     axes = figure.subplots()
-    record, means = standing.record, dict(sorted(standing.ranking))
-    _dots(axes, standing, {place: place + 1 for place in means})
+    record, means = leaderboard.record, dict(sorted(leaderboard.ranking))
+    _dots(axes, leaderboard, {place: place + 1 for place in means})
     so_far = (np.maximum if record.maximize else np.minimum).accumulate(list(means.values()))
     end = len(record.settings)
     axes.step(
@@ -94,10 +96,10 @@ def progress_figure(standing: Standing, measure: Measure) -> Figure:
         color=INK,
         label="best so far",
     )
-    if unscored := [place + 1 for place in standing.ended if place not in means]:
+    if unscored := [place + 1 for place in leaderboard.ended if place not in means]:
         bottom = axes.get_xaxis_transform()
         axes.plot(unscored, [0.03] * len(unscored), "x", color=INK, transform=bottom, label="no score")
-    if fresh := standing.fresh_scores:
+    if fresh := leaderboard.fresh_scores:
         at, mean = end + max(1, end / 25), statistics.fmean(fresh)
         error = _standard_error(fresh) or 0
         axes.vlines(at, mean - error, mean + error, color=_FRESH)
@@ -110,15 +112,17 @@ def progress_figure(standing: Standing, measure: Measure) -> Figure:
 
 
 @house_style()
-def keys_figure(standing: Standing, measure: Measure) -> Figure:
-    record = standing.record
+def keys_figure(leaderboard: Leaderboard, measure: Measure) -> Figure:
+    record = leaderboard.record
     columns = min(len(record.keys), _MAX_PANELS_A_ROW)
     rows = math.ceil(len(record.keys) / columns)
     figure = new_figure(0.6 + 3.0 * rows)
     panels = figure.subplots(rows, columns, sharey=True, squeeze=False)
     for axes, key in zip(panels.flat, record.keys, strict=False):
-        settings = {place: record.settings[place].values for place, _ in standing.ranking}
-        _key_panel(axes, standing, key, {place: each[key] for place, each in settings.items() if key in each})
+        settings = {place: record.settings[place].values for place, _ in leaderboard.ranking}
+        _key_panel(
+            axes, leaderboard, key, {place: each[key] for place, each in settings.items() if key in each}
+        )
         _scale(axes, measure)
     for axes in panels.flat[len(record.keys) :]:
         axes.remove()
@@ -128,12 +132,12 @@ def keys_figure(standing: Standing, measure: Measure) -> Figure:
     return figure
 
 
-def _key_panel(axes: Axes, standing: Standing, key: str, values: dict[int, Any]) -> None:
+def _key_panel(axes: Axes, leaderboard: Leaderboard, key: str, values: dict[int, Any]) -> None:
     is_numeric = all(isinstance(each, Real) and not isinstance(each, bool) for each in values.values())
     if not is_numeric:
         names = sorted({shown(each) for each in values.values()})
         # Spread sideways in the order of choosing, so that equal scores do not hide each other.
-        count = len(standing.record.settings)
+        count = len(leaderboard.record.settings)
         values = {
             place: names.index(shown(each)) + 0.5 * (place / count - 0.5) for place, each in values.items()
         }
@@ -141,18 +145,18 @@ def _key_panel(axes: Axes, standing: Standing, key: str, values: dict[int, Any])
             range(len(names)), [fit_text(name, max(6, 40 // len(names)), lines=2) for name in names]
         )
         axes.set_xlim(-0.5, len(names) - 0.5)
-    _dots(axes, standing, values)
-    best, mean = standing.ranking[0]
+    _dots(axes, leaderboard, values)
+    best, mean = leaderboard.ranking[0]
     if best in values:
         axes.plot(values[best], mean, "o", color=INK, fillstyle="none", markersize=11, label="the best")
-    if is_numeric and values and key in standing.record.log_keys and min(values.values()) > 0:
+    if is_numeric and values and key in leaderboard.record.log_keys and min(values.values()) > 0:
         axes.set_xscale("log")
         plain_log_ticks(axes.xaxis)
     axes.set_xlabel(fit_text(key, 40))
 
 
-def _dots(axes: Axes, standing: Standing, positions: dict[int, float]) -> None:
-    means, first_guided = dict(standing.ranking), standing.record.at_random
+def _dots(axes: Axes, leaderboard: Leaderboard, positions: dict[int, float]) -> None:
+    means, first_guided = dict(leaderboard.ranking), leaderboard.record.at_random
     for label, colour, guided in (
         ("drawn at random", BACKGROUND_GREY, False),
         ("guided by the scores", _GUIDED, True),
@@ -174,12 +178,12 @@ def _scale(axes: Axes, measure: Measure) -> None:
         plain_log_ticks(axes.yaxis)
 
 
-def _best_table(standing: Standing, measure: Measure) -> Table:
-    record, best = standing.record, standing.best
+def _best_table(leaderboard: Leaderboard, measure: Measure) -> PageTable:
+    record, best = leaderboard.record, leaderboard.best
     assert best is not None
     rows = []
     for name, trials in (("Those of the search", best.trials), ("Fresh ones", record.fresh or [])):
-        if values := values_of(trials, standing.scores):
+        if values := values_of(trials, leaderboard.scores):
             numbers = statistics.fmean(values), _standard_error(values), min(values), max(values)
             texts = [MISSING if each is None else number(each, measure.decimals) for each in numbers]
             rows.append([name, *texts, str(len(values))])
@@ -187,19 +191,19 @@ def _best_table(standing: Standing, measure: Measure) -> Table:
         note = "The search has not ended, so this is the best so far."
     elif len(rows) > 1:
         note = (
-            f"It was picked as the best of {counted(len(standing.ranking), 'setting')}, so its score in the "
-            "search is too good, on average. Quote the one on fresh seeds, which took no part in the choice."
+            f"It was picked as the best of {counted(len(leaderboard.ranking), 'setting')}, so its score in "
+            "the search is too good, on average. Quote the one on fresh seeds, which had no part in that."
         )
     else:
         note = "It has no score on fresh seeds, and its score in the search is too good, on average."
-    return Table(["Seeds"], [measure.label, "Standard error", "Lowest", "Highest", "Trials"], rows, note)
+    return PageTable(["Seeds"], [measure.label, "Standard error", "Lowest", "Highest", "Trials"], rows, note)
 
 
-def _ranking_table(standing: Standing, measure: Measure) -> Table:
-    record, rows = standing.record, []
-    for place, mean in standing.ranking[:_MAX_ROWS]:
+def _ranking_table(leaderboard: Leaderboard, measure: Measure) -> PageTable:
+    record, rows = leaderboard.record, []
+    for place, mean in leaderboard.ranking[:_MAX_ROWS]:
         setting = record.settings[place]
-        error = _standard_error(values_of(setting.trials, standing.scores) or [])
+        error = _standard_error(values_of(setting.trials, leaderboard.scores) or [])
         values = [
             value_text(setting.values[key]) if key in setting.values else MISSING for key in record.keys
         ]
@@ -209,11 +213,11 @@ def _ranking_table(standing: Standing, measure: Measure) -> Table:
         ]
         rows.append([str(place + 1), *values, *scores])
     note = "Of equal settings, the earliest is first."
-    if unscored := len(standing.ended) - len(standing.ranking):
+    if unscored := len(leaderboard.ended) - len(leaderboard.ranking):
         note += (
             f" {counted(unscored, 'setting')} had a trial with no {record.metric}, and counted as the worst."
         )
-    return Table(["Setting", *record.keys], [measure.label, "Standard error"], rows, note)
+    return PageTable(["Setting", *record.keys], [measure.label, "Standard error"], rows, note)
 
 
 def _measure(metric: str) -> Measure:

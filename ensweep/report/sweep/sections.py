@@ -35,7 +35,7 @@ class Section:
     title: str
     text: str = ""
     draw: Callable[[], Figure] | None = None
-    table: sweep_tables.Table | None = None
+    table: sweep_tables.PageTable | None = None
     methods: MethodTable | None = None
 
 

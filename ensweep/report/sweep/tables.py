@@ -31,7 +31,7 @@ _MAX_ERROR_LENGTH = 600
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     """Columns of text, then columns of numbers."""
 
     labels: Sequence[str]
@@ -40,7 +40,7 @@ class Table:
     note: str = ""
 
 
-def best_table(design: Design) -> Table:
+def best_table(design: Design) -> PageTable:
     ranking = design.ranking()
     keys = [key for key in design.keys if key == "sampler" or design.settings[key].nunique() > 1]
     others = [each for each in (*TRUTH_SCORES, HELDOUT) if has_any(design.trials, each)]
@@ -77,10 +77,10 @@ def best_table(design: Design) -> Table:
         "The data differs between settings, and easy data ranks high." if design.varies_data else "",
     ]
     headings = [*(each.label for each in measures), "Trials"]
-    return Table([short_key(key) for key in keys], headings, rows, " ".join(filter(None, notes)))
+    return PageTable([short_key(key) for key in keys], headings, rows, " ".join(filter(None, notes)))
 
 
-def slopes_table(design: Design, size_keys: Sequence[str], series_keys: Sequence[str]) -> Table:
+def slopes_table(design: Design, size_keys: Sequence[str], series_keys: Sequence[str]) -> PageTable:
     measures = timed_measures(design)
     rows = []
     for name, trials in design.series(series_keys):
@@ -95,17 +95,17 @@ def slopes_table(design: Design, size_keys: Sequence[str], series_keys: Sequence
         for measure in measures
         for key in size_keys
     ]
-    return Table(["Series"], headings, rows, "Each slope holds the other size fixed.")
+    return PageTable(["Series"], headings, rows, "Each slope holds the other size fixed.")
 
 
-def stability_table(series: Sequence[tuple[str, Sequence[Inference]]]) -> Table:
+def stability_table(series: Sequence[tuple[str, Sequence[Inference]]]) -> PageTable:
     rows = []
     for name, runs in series:
         found = stability(runs)
         counts = pd.Series([run.ensembles_found for run in runs])
         columns = (counts, found["share_in_20"], found["seed_agreement"], found["seed_match"])
         rows.append([name, *map(_mean_and_sd, columns, (1, 2, 2, 2)), str(len(runs))])
-    return Table(
+    return PageTable(
         ["Setting"],
         [COUNT.label, "Share in the largest 20", "ARI between seeds", "Best Match between seeds", "Seeds"],
         rows,
@@ -114,7 +114,7 @@ def stability_table(series: Sequence[tuple[str, Sequence[Inference]]]) -> Table:
     )
 
 
-def failures_table(failed: pd.DataFrame, axes: Sequence[str]) -> Table:
+def failures_table(failed: pd.DataFrame, axes: Sequence[str]) -> PageTable:
     """A row for each distinct error, the commonest first."""
     keys = [key for key in dict.fromkeys(["sampler", *axes, "seed"]) if key in failed]
     causes = sorted(
@@ -128,12 +128,12 @@ def failures_table(failed: pd.DataFrame, axes: Sequence[str]) -> Table:
         cut = text if len(text) <= _MAX_ERROR_LENGTH else f"{text[:_MAX_ERROR_LENGTH]}…"
         rows.append([cut, example, f"{len(trials):,}"])
     more = f"{len(causes) - MAX_ROWS:,} other errors are in results.csv. " if len(causes) > MAX_ROWS else ""
-    return Table(
+    return PageTable(
         ["Error", "First trial with it"], ["Trials"], rows, f"{more}Running the sweep again retries them."
     )
 
 
-def setup_table(design: Design, config: Mapping[str, Any]) -> Table:
+def setup_table(design: Design, config: Mapping[str, Any]) -> PageTable:
     """The swept keys with their values, then the values of one trial's other keys."""
     swept = [key for key in (*design.keys, *SEED_KEYS) if key in design.trials]
     rows = [[key, _levels_text(design.trials[key])] for key in swept]
@@ -146,7 +146,9 @@ def setup_table(design: Design, config: Mapping[str, Any]) -> Table:
     rows += [
         [f"{group}.*" if len(entries) > 1 else group, ", ".join(entries)] for group, entries in others.items()
     ]
-    return Table(["Key", "Values"], [], rows, "Keys that were not swept have the values of the best setting.")
+    return PageTable(
+        ["Key", "Values"], [], rows, "Keys that were not swept have the values of the best setting."
+    )
 
 
 def _levels_text(column: pd.Series) -> str:

@@ -9,7 +9,7 @@ from hydra.core.config_loader import ConfigLoader
 from ensweep.support.errors import EnsweepError
 from ensweep.sweeping.grid.branches import intervals_in
 from ensweep.sweeping.grid.composition import Catalogue, Template
-from ensweep.sweeping.grid.design import Design
+from ensweep.sweeping.grid.design import GridDesign
 from ensweep.sweeping.grid.known_keys import check_keys
 from ensweep.sweeping.grid.overrides import read_overrides
 from ensweep.sweeping.grid.presets import split_config_dir
@@ -34,7 +34,7 @@ class Grid:
         }
         zips, file_name = given.pop("zip", []), given.pop("sweep", [None])[0]
         path = self._presets.sweep_file(file_name) if file_name else None
-        self.file = read_sweep_file(path) if path else SweepFile("", "", Design())
+        self.file = read_sweep_file(path) if path else SweepFile("", "", GridDesign())
         self.design = self.file.design
         self.design.override(given)
         for keys in _zip_lists(zips):

@@ -9,7 +9,7 @@ from typing import Any
 from ensweep.support.errors import EnsweepError
 from ensweep.support.text import shown
 from ensweep.sweeping.grid.composition import Template
-from ensweep.sweeping.grid.design import Axis, Design
+from ensweep.sweeping.grid.design import Axis, GridDesign
 from ensweep.sweeping.search.ranges import Choice, Interval, Range
 from ensweep.sweeping.search.space import Branch, Point
 from ensweep.sweeping.trial import SEED_KEYS
@@ -18,7 +18,7 @@ from ensweep.sweeping.trial import SEED_KEYS
 MOST_BRANCHES = 1000
 
 
-def intervals_in(design: Design) -> dict[str, Interval]:
+def intervals_in(design: GridDesign) -> dict[str, Interval]:
     found = {
         key: value
         for axis in design.axes
@@ -30,7 +30,10 @@ def intervals_in(design: Design) -> dict[str, Interval]:
 
 
 def branches_of(
-    design: Design, averaged: Sequence[str], groups: Sequence[str], template_of: Callable[[Point], Template]
+    design: GridDesign,
+    averaged: Sequence[str],
+    groups: Sequence[str],
+    template_of: Callable[[Point], Template],
 ) -> list[Branch]:
     for key in averaged:
         if not any(key in axis for case in _cases(design) for axis in case.axes):
@@ -47,24 +50,24 @@ def branches_of(
     return found
 
 
-def _cases(design: Design) -> Iterator[Design]:
+def _cases(design: GridDesign) -> Iterator[GridDesign]:
     """Each innermost case with all that holds around it. A key is left only where it has the last word."""
-    for inner in (each for case in design.cases for each in _cases(case)) if design.cases else [Design()]:
+    for inner in (each for case in design.cases for each in _cases(case)) if design.cases else [GridDesign()]:
         taken = {*inner.fixed, *inner.swept_keys()}
         axes = [{key: values for key, values in axis.items() if key not in taken} for axis in design.axes]
         taken |= {key for axis in axes for key in axis}
         fixed = {key: value for key, value in design.fixed.items() if key not in taken}
-        yield Design(fixed | inner.fixed, [*filter(None, axes), *inner.axes])
+        yield GridDesign(fixed | inner.fixed, [*filter(None, axes), *inner.axes])
 
 
 def _branches(
-    case: Design, means: set[str], groups: Sequence[str], template_of: Callable[[Point], Template]
+    case: GridDesign, means: set[str], groups: Sequence[str], template_of: Callable[[Point], Template]
 ) -> Iterator[Branch]:
     repeated = [axis for axis in case.axes if means & axis.keys()]
     rest = [axis for axis in case.axes if not means & axis.keys()]
     settled = [axis for axis in rest if axis.keys() & set(groups) or _is_constant(axis)]
-    repeats = list(Design(axes=repeated).points())
-    for fixed in Design(case.fixed, settled).points():
+    repeats = list(GridDesign(axes=repeated).points())
+    for fixed in GridDesign(case.fixed, settled).points():
         templates = list({template_of(fixed | repeat): None for repeat in repeats})
         # A key that this branch's method lacks would only be noise to the model.
         ranges = [
@@ -80,8 +83,8 @@ def _is_constant(axis: Axis) -> bool:
 
 
 def _range(axis: Axis, templates: list[Template]) -> Range:
-    rows = [tuple(point.values()) for point in Design(axes=[axis]).points()]
-    if not (intervals := intervals_in(Design(axes=[axis]))):
+    rows = [tuple(point.values()) for point in GridDesign(axes=[axis]).points()]
+    if not (intervals := intervals_in(GridDesign(axes=[axis]))):
         return Range(tuple(axis), Choice.of(rows))
     key, interval = next(iter(intervals.items()))
     if len(axis) > 1:

@@ -17,10 +17,10 @@ Axis = dict[str, list[Any]]
 
 
 @dataclass
-class Design:
+class GridDesign:
     fixed: dict[str, Any] = field(default_factory=dict)
     axes: list[Axis] = field(default_factory=list)
-    cases: list["Design"] = field(default_factory=list)
+    cases: list["GridDesign"] = field(default_factory=list)
     # Of a case that is there only if the command line gives this key.
     when: str | None = None
 
@@ -62,11 +62,11 @@ class Design:
         in_cases = [key for case in self.cases for key in (*case.fixed, *case.swept_keys())]
         return list(dict.fromkeys([*in_cases, *(key for axis in self.axes for key in axis)]))
 
-    def only(self, keys: Sequence[str]) -> "Design":
+    def only(self, keys: Sequence[str]) -> "GridDesign":
         """This design without any other key."""
         axes = [{key: axis[key] for key in keys if key in axis} for axis in self.axes]
         fixed = {key: self.fixed[key] for key in keys if key in self.fixed}
-        return Design(fixed, [axis for axis in axes if axis], [case.only(keys) for case in self.cases])
+        return GridDesign(fixed, [axis for axis in axes if axis], [case.only(keys) for case in self.cases])
 
     def zipped(self) -> list[list[str]]:
         found = [list(axis) for axis in self.axes if len(axis) > 1]

@@ -11,7 +11,7 @@ from ensweep.support.errors import EnsweepError
 from ensweep.support.text import digest, without_password
 from ensweep.sweeping.grid.arguments import Grid
 from ensweep.sweeping.grid.branches import branches_of, intervals_in
-from ensweep.sweeping.grid.design import MOST_TRIALS, Design
+from ensweep.sweeping.grid.design import MOST_TRIALS, GridDesign
 from ensweep.sweeping.grid.trial_builder import TrialBuilder
 from ensweep.sweeping.plan import Job, Plan
 from ensweep.sweeping.run_options import SearchOptions
@@ -65,7 +65,7 @@ def expand(loader: ConfigLoader, arguments: Sequence[str]) -> Job:
     return job
 
 
-def _plan_search(job: Job, space: Space, design: Design) -> None:
+def _plan_search(job: Job, space: Space, design: GridDesign) -> None:
     """Checks the ends of each range, and leaves the choice of the trials to the study."""
     job.space, plan, options = space, job.plan, job.options.search
     probes = space.probes()

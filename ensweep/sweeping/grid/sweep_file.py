@@ -11,7 +11,7 @@ import yaml
 
 from ensweep.support.bundled import bundled
 from ensweep.support.errors import EnsweepError
-from ensweep.sweeping.grid.design import Axis, Design
+from ensweep.sweeping.grid.design import Axis, GridDesign
 from ensweep.sweeping.grid.overrides import read_values
 
 _PARTS = ("description", "set", "grid", "zip", "cases")
@@ -75,7 +75,7 @@ _Loader.add_implicit_resolver(
 class SweepFile:
     name: str
     description: str
-    design: Design
+    design: GridDesign
 
 
 def bundled_sweeps() -> list[Path]:
@@ -124,7 +124,7 @@ def _text_of(path: Path) -> str:
         ) from None
 
 
-def _design(fixed: Any, parts: dict[str, Any]) -> Design:
+def _design(fixed: Any, parts: dict[str, Any]) -> GridDesign:
     axes = [{key: values} for key, values in _axis(parts.get("grid") or {}, "grid").items()]
     zips = parts.get("zip") or []
     axes += [_axis(each, "zip") for each in (zips if isinstance(zips, list) else [zips]) if each]
@@ -134,10 +134,10 @@ def _design(fixed: Any, parts: dict[str, Any]) -> Design:
     cases = parts.get("cases") or []
     if not isinstance(cases, list):
         raise EnsweepError("cases must be a list, each item starting with a dash.")
-    return Design(dict(_dotted(fixed, "set")), axes, [_case(case) for case in cases])
+    return GridDesign(dict(_dotted(fixed, "set")), axes, [_case(case) for case in cases])
 
 
-def _case(case: Any) -> Design:
+def _case(case: Any) -> GridDesign:
     fixed = {key: value for key, value in _mapping(case, "a case").items() if key not in _PARTS}
     when = fixed.pop("when", None)
     if not isinstance(when, str | None):

@@ -14,7 +14,7 @@ from ensweep.support.text import digest
 from ensweep.sweeping.grid.composition import Template
 from ensweep.sweeping.grid.fingerprints import LATE_KEYS, file_fingerprints, hashed_values
 from ensweep.sweeping.grid.schema import DATA_OPTIONS
-from ensweep.sweeping.trial import ALTERATION_KEYS, GROUPS, Section, Trial, alteration_of
+from ensweep.sweeping.trial import ALTERATION_KEYS, GROUPS, ConfigSection, Trial, alteration_of
 
 AUTO_HOLDOUT = 0.2
 MOST_SEED = 2**63 - 1
@@ -24,12 +24,12 @@ MOST_SEED = 2**63 - 1
 class _Built:
     """A section, and what stands for it in a trial's id."""
 
-    section: Section
+    section: ConfigSection
     identity: str
     # Of data, for a method that reads only the raster. Of a sampler, in the earliest stores.
     other_identity: str
     # Of a large file: the section without its values, which would take gigabytes to store and to send.
-    raster_section: Section | None = None
+    raster_section: ConfigSection | None = None
 
 
 class TrialBuilder:
@@ -39,7 +39,7 @@ class TrialBuilder:
         self.recordings: dict[str, Recording] = {}
         self._stored_ids = stored_ids
         self._sections: dict[tuple[str, str, str], _Built] = {}
-        self._suited: set[tuple[Section, str | int]] = set()
+        self._suited: set[tuple[ConfigSection, str | int]] = set()
         self._files: dict[tuple[str, str], tuple[Recording, str, str]] = {}
         self._read: dict[str, Recording] = {}
         self._loader: Any = None
@@ -118,7 +118,7 @@ class TrialBuilder:
             )
         recording, of_raster, of_whole = self._files[known]
         self._read.setdefault(of_whole, recording)
-        section = Section(choice, values, of_whole, (recording.n_neurons, recording.n_frames))
+        section = ConfigSection(choice, values, of_whole, (recording.n_neurons, recording.n_frames))
         if not (alteration := alteration_of(values)):
             return _Built(section, of_whole, of_raster, self._raster_section(section, recording))
         if alteration["plant"]:
@@ -127,14 +127,14 @@ class TrialBuilder:
         identity = digest(of_whole, alteration_version(), alteration)
         return _Built(section, identity, identity)
 
-    def _raster_section(self, section: Section, recording: Recording) -> Section | None:
+    def _raster_section(self, section: ConfigSection, recording: Recording) -> ConfigSection | None:
         if recording.rates is not None or recording.value_kind == "binary":
             return None
         fingerprint = digest(section.fingerprint, "raster")
         self._read.setdefault(fingerprint, recording.without_values())
         return replace(section, fingerprint=fingerprint)
 
-    def _holdout(self, share: Any, data: Section) -> float:
+    def _holdout(self, share: Any, data: ConfigSection) -> float:
         if share == "auto":
             is_drawn = data.is_generated or alteration_of(data.values)
             return 0.0 if is_drawn or self._read[data.fingerprint].labels is not None else AUTO_HOLDOUT
@@ -147,7 +147,7 @@ def _generated(choice: str, values: dict[str, Any], defaults: dict[str, Any]) ->
     options = DATA_OPTIONS[choice](**values)
     parts = [GENERATORS[choice].version(), hashed_values("data", choice, values, defaults)]
     fingerprint = digest(*parts, *[alteration_version()] * bool(alteration_of(values)))
-    section = Section(choice, values, fingerprint, (options.n_neurons, options.n_frames))
+    section = ConfigSection(choice, values, fingerprint, (options.n_neurons, options.n_frames))
     return _Built(section, fingerprint, fingerprint)
 
 
@@ -158,13 +158,13 @@ def _sampler(template: Template, values: dict[str, Any], defaults: dict[str, Any
     hashed = hashed_values("sampler", method.name, values, defaults)
     earlier = {key: value for key, value in hashed.items() if key not in LATE_KEYS or value != defaults[key]}
     fingerprint, other = (digest(*method.identity(), each) for each in (hashed, earlier))
-    return _Built(Section(method.name, values, fingerprint, method=method), fingerprint, other)
+    return _Built(ConfigSection(method.name, values, fingerprint, method=method), fingerprint, other)
 
 
 def _prior(choice: str, values: dict[str, Any]) -> _Built:
     Prior(**values).check()
     fingerprint = digest(values)
-    return _Built(Section(choice, values, fingerprint), fingerprint, fingerprint)
+    return _Built(ConfigSection(choice, values, fingerprint), fingerprint, fingerprint)
 
 
 def _seed(key: str, seed: int) -> int:

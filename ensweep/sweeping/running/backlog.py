@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ensweep.sweeping.trial import Section, Trial
+from ensweep.sweeping.trial import ConfigSection, Trial
 
 # Python, NumPy and Numba's compiler.
 PROCESS_BYTES = 400 * 2**20
@@ -28,7 +28,7 @@ def memory_size(needed: int) -> int:
 
 class Backlog:
     def __init__(self, trials: Sequence[Trial]) -> None:
-        self._costs: dict[tuple[Section, tuple[int, int], bool], Cost] = {}
+        self._costs: dict[tuple[ConfigSection, tuple[int, int], bool], Cost] = {}
         self._stacks: dict[int, list[Trial]] = {}
         self._enlarged: dict[str, int] = {}
         self.seconds = 0.0

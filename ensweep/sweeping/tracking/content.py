@@ -16,7 +16,7 @@ from ensweep.support.text import cell, printable, shown
 from ensweep.sweeping.journal import FAILED, Outcome
 from ensweep.sweeping.store import Store
 from ensweep.sweeping.tracking.titles import Title
-from ensweep.sweeping.trial import Section, Trial
+from ensweep.sweeping.trial import ConfigSection, Trial
 
 SWEEP_TAG = "ensweep.sweep_id"
 TRIAL_TAG = "ensweep.trial_id"
@@ -155,7 +155,7 @@ def _write_table(path: Path, columns: Arrays) -> None:
         write_rows(path, columns, (map(cell, row) for row in rows))
 
 
-def _neuron_ids(out: Path, data: Section) -> np.ndarray:
+def _neuron_ids(out: Path, data: ConfigSection) -> np.ndarray:
     return np.arange(data.shape[0]) if data.is_generated else _stored_ids(out, data.fingerprint)
 
 

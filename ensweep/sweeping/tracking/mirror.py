@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ensweep.sweeping.journal import FAILED, FINISHED, Journal
 from ensweep.sweeping.plan import Plan
-from ensweep.sweeping.search.standing import Standing
+from ensweep.sweeping.search.leaderboard import Leaderboard
 from ensweep.sweeping.tracking.parent_run import ParentRun
 from ensweep.sweeping.tracking.titles import Titles
 from ensweep.sweeping.tracking.writing import RunWriter
@@ -60,7 +60,7 @@ class Mirror:
         if (plan.axes, plan.by_id.keys()) != (self._first_plan.axes, self._first_plan.by_id.keys()):
             self._parent.children(plan)
         if plan.search:
-            self._parent.show_search(Standing.of(plan, self._journal))
+            self._parent.show_search(Leaderboard.of(plan, self._journal))
         is_whole = self._statuses[FINISHED] == len(plan.trials)
         status = "FAILED" if self._statuses[FAILED] else "FINISHED" if is_whole else "KILLED"
         self._parent.close(status, with_files=True)

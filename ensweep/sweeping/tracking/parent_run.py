@@ -8,7 +8,7 @@ from pathlib import Path
 from mlflow.entities import Run, RunTag
 
 from ensweep.sweeping.plan import Plan
-from ensweep.sweeping.search.standing import Standing
+from ensweep.sweeping.search.leaderboard import Leaderboard
 from ensweep.sweeping.stored import RESULTS_FILE
 from ensweep.sweeping.tracking.child_runs import LoggedRun
 from ensweep.sweeping.tracking.client import client_for, sole_writer
@@ -81,9 +81,9 @@ class ParentRun:
                 repair()
         return found
 
-    def show_search(self, standing: Standing) -> None:
+    def show_search(self, leaderboard: Leaderboard) -> None:
         with sole_writer(self._uri):
-            log_search(self._client, self._run_id, standing)
+            log_search(self._client, self._run_id, leaderboard)
 
     def close(self, status: str, *, with_files: bool) -> None:
         with sole_writer(self._uri):

@@ -7,17 +7,17 @@ from itertools import accumulate, count
 from mlflow import MlflowClient
 from mlflow.entities import Metric, RunTag
 
-from ensweep.sweeping.search.standing import Standing
+from ensweep.sweeping.search.leaderboard import Leaderboard
 from ensweep.sweeping.tracking.content import fitting
 
 Points = set[tuple[int, float]]
 
 
-def log_search(client: MlflowClient, run_id: str, standing: Standing) -> None:
-    if standing.best is None:
+def log_search(client: MlflowClient, run_id: str, leaderboard: Leaderboard) -> None:
+    if leaderboard.best is None:
         return
-    record, fresh = standing.record, standing.fresh_scores
-    steps, means = zip(*sorted((place + 1, mean) for place, mean in standing.ranking), strict=True)
+    record, fresh = leaderboard.record, leaderboard.fresh_scores
+    steps, means = zip(*sorted((place + 1, mean) for place, mean in leaderboard.ranking), strict=True)
     curves = {
         f"search_{record.metric}": set(zip(steps, means, strict=True)),
         f"best_{record.metric}": set(
@@ -30,7 +30,7 @@ def log_search(client: MlflowClient, run_id: str, standing: Standing) -> None:
     for name, points in curves.items():
         key, unsent = _unsent(client, run_id, name, points)
         metrics += [Metric(key, value, now, step) for step, value in sorted(unsent)]
-    client.log_batch(run_id, metrics, tags=[RunTag("ensweep.best", fitting(standing.best.overrides))])
+    client.log_batch(run_id, metrics, tags=[RunTag("ensweep.best", fitting(leaderboard.best.overrides))])
 
 
 def _unsent(client: MlflowClient, run_id: str, name: str, points: Points) -> tuple[str, Points]:

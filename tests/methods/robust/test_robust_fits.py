@@ -12,7 +12,7 @@ import ensweep
 from ensweep.data.recording import Recording
 from ensweep.methods.matching import best_match
 from ensweep.methods.robust.events import find_events
-from ensweep.methods.robust.model import Model
+from ensweep.methods.robust.model import EnsembleModel
 from ensweep.methods.robust.pruning import join_pieces, split_mixtures
 from ensweep.methods.robust.spectrum import Spectrum
 
@@ -66,7 +66,7 @@ def test_an_envelope_is_joined_with_its_ensemble_if_it_has_many_of_its_members(f
     """A Jaccard index of 0.48 and a correlation of 0.5 are each too little alone."""
     slow, other = noise(2, 4000, 0.3)
     events, _ = find_events(Recording.from_raster(noise(40, 4000, 0.05)), np.random.default_rng(0))
-    model = Model(events, Spectrum(events))
+    model = EnsembleModel(events, Spectrum(events))
     peaks, second = model.add(np.array([np.roll(np.arange(40) < 20, each) for each in (0, first)], float), 1)
     for ensemble, on in ((peaks, slow & other), (second, slow if is_envelope else slow[::-1])):
         ensemble.activity, ensemble.share = on.astype(np.float32), on.mean()
@@ -147,7 +147,7 @@ def test_a_lasting_event_counts_once():
 def test_two_ensembles_that_were_taken_for_one_are_split():
     groups, on = [np.arange(10), np.arange(10, 20)], noise(2, 1500, 0.04, seed=2)
     events, _ = find_events(planted(noise(60, 1500, 0.02), groups, on, 0.7), np.random.default_rng(0))
-    model = Model(events, Spectrum(events))
+    model = EnsembleModel(events, Spectrum(events))
     model.sweep(model.add(1.0 * (np.arange(60) < 20)[None], 1))
     halves = split_mixtures(model, list(model.ensembles))
     model.sweep(halves)

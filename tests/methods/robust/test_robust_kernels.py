@@ -10,7 +10,7 @@ from ensweep.methods.robust import members, spectrum
 from ensweep.methods.robust.events import shifted
 from ensweep.methods.robust.kernels import activity
 from ensweep.methods.robust.kernels.products import Events, multiply
-from ensweep.methods.robust.kernels.responses import Grid, integrate
+from ensweep.methods.robust.kernels.responses import GainGrid, integrate
 
 seeds = pytest.mark.parametrize("seed", range(3))
 
@@ -145,7 +145,7 @@ def test_haar_powers_are_what_each_halving_loses_of_the_sum_of_squares(seed):
 @seeds
 def test_responses_are_summed_over_the_grid(seed):
     rng = np.random.default_rng(seed)
-    grid = Grid(*rng.normal(size=(5, 2, 32)).astype(np.float32))
+    grid = GainGrid(*rng.normal(size=(5, 2, 32)).astype(np.float32))
     hits, trials, targets = 5 * rng.random((3, 2, 7))
     widths, moments = np.array([0.5, 1.5]), np.empty((2, 3, 2, 7))
     integrate(hits, trials, targets, widths, grid, np.empty((3, 16), np.float32), moments)

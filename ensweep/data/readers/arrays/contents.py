@@ -58,7 +58,7 @@ class Contents:
         readable.sort(key=lambda name: self.variables[name].priority)
         raise EnsweepError(f"data.{key}={wanted} names no single variable: choose from {listing(readable)}")
 
-    def with_families(self) -> "Contents":
+    def with_numbered_sets(self) -> "Contents":
         """For a file of no known program."""
         numbered_variables.gather(self.variables, {*self._pairs, *self._pairs.values()})
         return self

@@ -34,19 +34,21 @@ def gather(variables: dict[str, Variable], paired: set[str]) -> None:
         for name, each in variables.items()
         if each.priority == Priority.CANDIDATE and name not in paired
     }
-    families: dict[str, list[str]] = {}
+    numbered_sets: dict[str, list[str]] = {}
     for name, pattern in patterns.items():
         if pattern != name and is_member(variables[name]):
-            families.setdefault(pattern, []).append(name)
+            numbered_sets.setdefault(pattern, []).append(name)
     # A tetrode with one unit may hold it bare, a level higher than the others do.
-    for pattern in [each for each in families if ".*" in each and each.replace(".*", ".*.*", 1) in families]:
+    for pattern in [
+        each for each in numbered_sets if ".*" in each and each.replace(".*", ".*.*", 1) in numbered_sets
+    ]:
         deeper = pattern.replace(".*", ".*.*", 1)
-        patterns |= dict.fromkeys(families[pattern], deeper)
-        families[deeper] += families.pop(pattern)
-    halves = _halves_of_pairs(variables, families)
+        patterns |= dict.fromkeys(numbered_sets[pattern], deeper)
+        numbered_sets[deeper] += numbered_sets.pop(pattern)
+    halves = _halves_of_pairs(variables, numbered_sets)
     offered = {
         pattern: _family(variables, pattern, members)
-        for pattern, members in families.items()
+        for pattern, members in numbered_sets.items()
         if pattern not in halves and _is_family(variables, pattern, members)
     }
     # Beside a neuron's spike times lie its amplitudes and waveforms, which are no recording.
@@ -109,11 +111,11 @@ def _leaf(pattern: str) -> str:
     return pattern.removeprefix(_stem(pattern))
 
 
-def _halves_of_pairs(variables: Variables, families: dict[str, list[str]]) -> set[str]:
+def _halves_of_pairs(variables: Variables, numbered_sets: dict[str, list[str]]) -> set[str]:
     """times1 and times2, with units1 and units2 as long, are two sets of spikes and not two neurons."""
     lengths = {
         pattern: [variables[name].length for name in members]
-        for pattern, members in families.items()
+        for pattern, members in numbered_sets.items()
         if not _leaf(pattern)
     }
     times, units = ([each for each in lengths if is_so(each)] for is_so in (names.is_time, names.is_unit))

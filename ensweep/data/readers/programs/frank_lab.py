@@ -23,7 +23,7 @@ def recognise(contents: Contents, path: Path) -> Contents | None:
             times = Variable.of_array(data.shape[:1], np.float64, partial(_first_column, data))
             times.units = "s"
             variables.setdefault(cell + "time", times)
-    return contents.with_families() if cells else None
+    return contents.with_numbered_sets() if cells else None
 
 
 def _first_column(data: Variable) -> np.ndarray:

@@ -35,7 +35,7 @@ class Histogram(NamedTuple):
     members: int
 
 
-class Fit(NamedTuple):
+class LaplaceFit(NamedTuple):
     """A Gaussian that approximates the posterior of the rates' logits."""
 
     mode: Vector
@@ -199,7 +199,7 @@ def offset(mode: Vector, root: Triangle, z: Vector) -> Vector:
 
 
 @routine
-def climb(prior: Hyper, histogram: Histogram, rates: Rates) -> Fit:
+def climb(prior: Hyper, histogram: Histogram, rates: Rates) -> LaplaceFit:
     """To the nearest mode by Newton's method, and by EM where that overshoots."""
     members, expected = histogram.members, _expect(histogram, rates)
     density = expected.log_likelihood + log_prior(prior, rates)
@@ -214,7 +214,7 @@ def climb(prior: Hyper, histogram: Histogram, rates: Rates) -> Fit:
         logits = to_logits(rates)
         iteration += 1
         if 0.5 * (x * x + y * y + z * z) < _GOOD_ENOUGH or iteration == _MOST_ITERATIONS:
-            return Fit(logits, root, density)
+            return LaplaceFit(logits, root, density)
         before = density
         for step_size in (1.0, 0.3, 0.0):
             newton = offset(logits, root, (step_size * x, step_size * y, step_size * z))
@@ -248,7 +248,7 @@ def synchrony(histogram: Histogram, rates: Rates) -> float:
 
 
 @routine
-def fit_mixture(prior: Hyper, histogram: Histogram) -> Fit:
+def fit_mixture(prior: Hyper, histogram: Histogram) -> LaplaceFit:
     """A function of the histogram alone, as the Hastings ratios need."""
     frames, spikes = _totals(histogram)
     mean = spikes / frames
@@ -262,12 +262,12 @@ def fit_mixture(prior: Hyper, histogram: Histogram) -> Fit:
 
 
 @inline
-def log_root_determinant(fit: Fit) -> float:
+def log_root_determinant(fit: LaplaceFit) -> float:
     return math.log(fit.root[0] * fit.root[2] * fit.root[5])
 
 
 @inline
-def log_mass(fit: Fit) -> float:
+def log_mass(fit: LaplaceFit) -> float:
     """Laplace's estimate of the integral over the rates, without the prior's constant."""
     return fit.log_density + 1.5 * math.log(2 * math.pi) - log_root_determinant(fit)
 

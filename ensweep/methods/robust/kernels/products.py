@@ -22,7 +22,7 @@ class Events(NamedTuple):
     n_ticks: int
 
 
-class Timeline(NamedTuple):
+class EventTimeline(NamedTuple):
     """The same events in order of time."""
 
     # The ticks since the event before. It has one entry to spare.
@@ -44,7 +44,7 @@ class Correlations(NamedTuple):
 
     events: Events
     # Of these two one is empty: the timeline, or 2 × ticks × lanes of room.
-    timeline: Timeline
+    timeline: EventTimeline
     by_tick: np.ndarray
     band: Band
     # Neurons × lanes: the diagonal of W, the unit vector that P removes, and room for a product on its way.
@@ -86,7 +86,7 @@ def rotate(events: Events, shifts: np.ndarray, ticks: np.ndarray, amounts: np.nd
 
 
 @kernel
-def sort_by_tick(events: Events, cursors: np.ndarray, places: np.ndarray, timeline: Timeline) -> None:
+def sort_by_tick(events: Events, cursors: np.ndarray, places: np.ndarray, timeline: EventTimeline) -> None:
     """A counting sort, in stretches of len(places) ticks, which the cache holds.
 
     `cursors` starts as the neurons' first events.
@@ -116,7 +116,9 @@ def sort_by_tick(events: Events, cursors: np.ndarray, places: np.ndarray, timeli
 
 
 @routine
-def _add_event_by_event(timeline: Timeline, band: Band, vectors: np.ndarray, product: np.ndarray) -> None:
+def _add_event_by_event(
+    timeline: EventTimeline, band: Band, vectors: np.ndarray, product: np.ndarray
+) -> None:
     """Adds X K Xᵀ × `vectors` to `product`, where X is the matrix and K the band's kernel over ticks.
 
     Each event gets the decayed sums of the earlier ones, itself included, and of the later ones. One loop

@@ -13,7 +13,7 @@ NEGLIGIBLE = 40.0
 OUTLIER = 8.0
 
 
-class Grid(NamedTuple):
+class GainGrid(NamedTuple):
     """Each is ensembles × points: the log of the factor by which a neuron fires more while it is on."""
 
     log_gain: np.ndarray
@@ -60,7 +60,7 @@ def integrate(
     trials: np.ndarray,
     targets: np.ndarray,
     widths: np.ndarray,
-    grid: Grid,
+    grid: GainGrid,
     scratch: np.ndarray,
     moments: np.ndarray,
 ) -> None:

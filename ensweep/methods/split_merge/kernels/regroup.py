@@ -13,8 +13,8 @@ from ensweep.methods.mcmc.kernels.activity import Rates, logistic, rates_of, set
 from ensweep.methods.mcmc.kernels.groups import close_if_empty, free_slots, move, open_group
 from ensweep.methods.mcmc.kernels.jit import inline, routine
 from ensweep.methods.mcmc.kernels.mixture import (
-    Fit,
     Histogram,
+    LaplaceFit,
     fit_mixture,
     histogram_of,
     log_density,
@@ -53,7 +53,7 @@ _UNTEMPERED_SHARE, _TEMPERING = 0.6, 0.1
 
 
 @routine
-def propose_rates(rng: np.ndarray, prior: Hyper, fit: Fit) -> Rates:
+def propose_rates(rng: np.ndarray, prior: Hyper, fit: LaplaceFit) -> Rates:
     if uniform(rng) < _FROM_PRIOR:
         return (
             beta(rng, prior.a_p, prior.b_p),
@@ -67,7 +67,7 @@ def propose_rates(rng: np.ndarray, prior: Hyper, fit: Fit) -> Rates:
 
 
 @routine
-def log_proposal(prior: Hyper, fit: Fit, rates: Rates) -> float:
+def log_proposal(prior: Hyper, fit: LaplaceFit, rates: Rates) -> float:
     """The density of `propose_rates`, over the logits."""
     logits, (a, b, c, d, e, f) = to_logits(rates), fit.root
     x, y, z = logits[0] - fit.mode[0], logits[1] - fit.mode[1], logits[2] - fit.mode[2]
@@ -79,7 +79,7 @@ def log_proposal(prior: Hyper, fit: Fit, rates: Rates) -> float:
 
 
 @routine
-def _weight(prior: Hyper, histogram: Histogram, fit: Fit, rates: Rates) -> float:
+def _weight(prior: Hyper, histogram: Histogram, fit: LaplaceFit, rates: Rates) -> float:
     if min(rates) <= EDGE or max(rates) >= 1.0 - EDGE:
         # A clipped rate has no density. NaN fails every comparison, so the move is refused both ways.
         return math.nan

@@ -12,7 +12,7 @@ from ensweep.support.errors import EnsweepError
 from ensweep.sweeping.journal import Journal
 from ensweep.sweeping.plan import Plan
 from ensweep.sweeping.search.ranges import Interval
-from ensweep.sweeping.search.study import Study
+from ensweep.sweeping.search.searcher import Searcher
 from tests.sweeping.harness import job_of
 
 TAU = "sampler.tau=tag(log,interval(1,3000))"
@@ -37,13 +37,13 @@ def searched(*overrides, score=near_100, order=None):
     """The plan once the search has ended. Trials end in their order, or shuffled by that seed."""
     job = job_of(*overrides)
     job.folder.mkdir(parents=True, exist_ok=True)
-    study = Study(job, Journal(job.folder))
-    study.replay()
+    searcher = Searcher(job, Journal(job.folder))
+    searcher.replay()
     waiting, rng = list(job.plan.trials), random.Random(order)
     while waiting:
         trial = waiting.pop(0 if order is None else rng.randrange(len(waiting)))
         value = score(trial)
-        waiting += study.follow(trial, None if value is None else {job.plan.search.metric: value})
+        waiting += searcher.follow(trial, None if value is None else {job.plan.search.metric: value})
     assert Plan.load(job.folder).search == job.plan.search
     return job.plan
 

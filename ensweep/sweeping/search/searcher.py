@@ -25,7 +25,7 @@ FEWEST_DRAWS = 200
 FEWEST_FRESH_SEEDS = 5
 
 
-class Study:
+class Searcher:
     def __init__(self, job: Job, journal: Journal) -> None:
         assert job.space is not None and job.plan.search is not None
         self._job, self._space, self._record = job, job.space, job.plan.search

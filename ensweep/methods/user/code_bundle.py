@@ -26,7 +26,7 @@ _FUNCTIONS: dict[tuple[str, str], Callable[..., Any]] = {}
 
 
 @dataclass(frozen=True)
-class Parcel:
+class CodeBundle:
     """The function is `module:attribute`, or a pickle that the same sweep has just made."""
 
     fingerprint: str
@@ -37,7 +37,7 @@ class Parcel:
     listings: dict[str, list[str]] = field(default_factory=dict)
 
     @classmethod
-    def named(cls, spec: str) -> "Parcel":
+    def named(cls, spec: str) -> "CodeBundle":
         """Of `file.py:function` or `package.module:function`. Nothing is run yet."""
         place, _, attribute = spec.rpartition(":")
         if not place or not all(part.isidentifier() for part in attribute.split(".")):

@@ -13,13 +13,13 @@ SETTINGS_SHOWN = 5
 
 
 @dataclass(frozen=True)
-class Standing:
+class Leaderboard:
     record: SearchRecord
     # Of the trials that have ended.
     scores: dict[str, float | None]
 
     @classmethod
-    def of(cls, plan: Plan, journal: Journal) -> "Standing":
+    def of(cls, plan: Plan, journal: Journal) -> "Leaderboard":
         assert plan.search is not None
         scores = {
             each["id"]: score_in(journal.store.scores(plan.by_id[each["id"]], each), plan.search.metric)
