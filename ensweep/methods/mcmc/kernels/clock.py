@@ -1,7 +1,8 @@
-"""Python's `perf_counter`, read from inside a kernel without the GIL."""
+"""The system's monotonic clock, read from inside a kernel without the GIL."""
 
 import ctypes
 import sys
+import time
 from typing import Any
 
 from llvmlite import binding, ir
@@ -9,24 +10,26 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-_WRITES_TO_ARGUMENT = sys.version_info >= (3, 13)
-_counter = getattr(
-    ctypes.pythonapi, "PyTime_PerfCounterRaw" if _WRITES_TO_ARGUMENT else "_PyTime_GetPerfCounter"
-)
+# Either function fills a pair of integers: seconds and nanoseconds, or on Windows ticks and nothing.
+if sys.platform == "win32":
+    _function, _clock_ids = ctypes.windll.kernel32.QueryPerformanceCounter, []
+    _UNITS = (time.get_clock_info("perf_counter").resolution, 0.0)
+else:
+    _function, _clock_ids = ctypes.CDLL(None).clock_gettime, [time.CLOCK_MONOTONIC]
+    _UNITS = (1.0, 1e-9)
 # Code that calls by name can be cached; code that holds an address cannot.
-binding.add_symbol("ensweep_clock", ctypes.cast(_counter, ctypes.c_void_p).value)
+binding.add_symbol("ensweep_clock", ctypes.cast(_function, ctypes.c_void_p).value)
 
 
 @intrinsic
-def nanoseconds(_context: Any) -> Any:
+def seconds(_context: Any) -> Any:
     def generate(_target: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
-        int64 = ir.IntType(64)
-        if not _WRITES_TO_ARGUMENT:
-            kind = ir.FunctionType(int64, [])
-            return builder.call(cgutils.get_or_insert_function(builder.module, kind, "ensweep_clock"), [])
-        reading = cgutils.alloca_once(builder, int64)
-        kind = ir.FunctionType(ir.IntType(32), [reading.type])
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, "ensweep_clock"), [reading])
-        return builder.load(reading)
+        int32, double = ir.IntType(32), ir.DoubleType()
+        pair = cgutils.alloca_once(builder, ir.ArrayType(ir.IntType(64), 2), zfill=True)
+        arguments = [*map(int32, _clock_ids), pair]
+        kind = ir.FunctionType(int32, [each.type for each in arguments])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "ensweep_clock"), arguments)
+        parts = zip(cgutils.unpack_tuple(builder, builder.load(pair)), _UNITS, strict=True)
+        return builder.fadd(*(builder.fmul(builder.sitofp(n, double), double(unit)) for n, unit in parts))
 
-    return types.int64(), generate
+    return types.float64(), generate

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ensweep.methods.mcmc.kernels.clock import nanoseconds
+from ensweep.methods.mcmc.kernels.clock import seconds
 from ensweep.methods.mcmc.kernels.evidence import log_joint
 from ensweep.methods.mcmc.kernels.groups import live_count, needs_room
 from ensweep.methods.mcmc.kernels.jit import inline, kernel, routine
@@ -48,15 +48,15 @@ def adjusted_rand_index(model: Model, state: State) -> float:
 
 
 @inline
-def begin_step(state: State) -> int:
+def begin_step(state: State) -> float:
     state.tally[0].moved = 0
-    return nanoseconds()
+    return seconds()
 
 
 @routine
-def end_step(model: Model, state: State, row: Any, began: int) -> None:
+def end_step(model: Model, state: State, row: Any, began: float) -> None:
     """Fill a row of the trace; its time is that of this step alone."""
-    row.wall_seconds = 1e-9 * (nanoseconds() - began)
+    row.wall_seconds = seconds() - began
     row.n_ensembles = live_count(state)
     row.moved = state.tally[0].moved
     row.log_joint = log_joint(model, state)

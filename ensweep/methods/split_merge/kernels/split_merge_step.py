@@ -36,7 +36,7 @@ def _exact_step(model: Model, state: State, work: Workspace, relocations: int, r
 
 
 @routine
-def _record(model: Model, state: State, row: Any, began: int) -> float:
+def _record(model: Model, state: State, row: Any, began: float) -> float:
     """Background groups are not counted as ensembles. Returns the density of the labels and rates."""
     end_step(model, state, row, began)
     row.n_ensembles, density = 0, 0.0
