@@ -114,8 +114,6 @@ class Constants:
     # nats, moves a new ensemble's share of time from this.
     first_share: float = 0.1
     first_share_belief: float = 25.0
-    # One that is then on this many times more than a fresh guess says starts again, as EM would only creep.
-    creeping: float = 2.0
     # A round has settled when two sweeps raise its new ensembles' scores by less than this share.
     settled: float = 0.02
     most_sweeps: int = 25

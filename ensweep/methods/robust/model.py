@@ -41,17 +41,6 @@ class EnsembleModel:
             )
         return self.ensembles[first:]
 
-    def restart_creeping(self, ensembles: Sequence[Ensemble]) -> list[Ensemble]:
-        """One that began with the wrong members may still be on far too often, and gets a new guess."""
-        restarted = []
-        for each in ensembles:
-            share, evoked = _first_guess(self.events, each.members, each.trust, each.duration)
-            if RULES.creeping * share < each.share:
-                each.share, each.added = share, np.full(len(each.rate), evoked / share)
-                each.bells = np.full(4, np.nan)
-                restarted.append(each)
-        return restarted
-
     def remove(self, ensemble: Ensemble) -> None:
         add_drive(self.events, ensemble.rows, ensemble.drive, -1.0, self.drive)
         self.ensembles.remove(ensemble)

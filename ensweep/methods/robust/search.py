@@ -75,7 +75,7 @@ def _rounds(
             (variances, loadings), has_tried_population = spectrum.population(), True
             if variances[best := ((variances - 1) / chance).argmax()] > edges[best]:
                 yield from _settle(search, model.add(loadings[best, None], spectrum.scales[best]))
-        for mend in (_join, EnsembleModel.restart_creeping, split_mixtures, _join):
+        for mend in (_join, split_mixtures, _join):
             if (new := [each for each in model.ensembles if each not in known]) and (new := mend(model, new)):
                 yield from _settle(search, new)
         # Only a record counts, or pieces would be joined and found again in turn.
