@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+import ensweep
 from ensweep.methods.annealed.kernels.annealed_step import _learn
 from ensweep.methods.annealed.kernels.birth import (
     NEW,
@@ -15,8 +16,10 @@ from ensweep.methods.annealed.kernels.birth import (
     count_heads,
     draw_newborn_omega,
     log_birth_ratio,
+    new_scratch,
 )
-from ensweep.methods.mcmc.kernels.activity import update_activity
+from ensweep.methods.annealed.schedules import schedule
+from ensweep.methods.mcmc.kernels.activity import scatter_omega, update_activity
 from ensweep.methods.mcmc.kernels.evidence import (
     lambda_posterior,
     log_beta,
@@ -26,9 +29,11 @@ from ensweep.methods.mcmc.kernels.evidence import (
 )
 from ensweep.methods.mcmc.kernels.groups import close_empty_groups, live_count, move, open_group
 from ensweep.methods.mcmc.kernels.jit import kernel, routine
-from ensweep.methods.mcmc.kernels.random import below, other_than, uniform
-from ensweep.methods.mcmc.kernels.state import Model, State
+from ensweep.methods.mcmc.kernels.random import below, new_generator, other_than, uniform
+from ensweep.methods.mcmc.kernels.state import TRACE, Model, State, new_model, with_room
 from ensweep.methods.mcmc.kernels.trace import begin_step, end_step
+from ensweep.methods.mcmc.priors import PRIORS
+from ensweep.methods.mcmc.sampler import hyperparameters, state_with_labels, uniform_labels
 
 CHOICES = {
     "destination": ("by its size", "as printed: all alike", "all alike, and new with q/(q+N-1)"),
@@ -138,3 +143,18 @@ def run_reading(model: Model, state: State, reading: Reading, scratch: Scratch, 
         if reading.hyper_update < 2:
             _learn(model, state, row.epsilon, reading.hyper_update == 1)
         end_step(model, state, row, began)
+
+
+def ari_and_peak(
+    reading: Reading, kind: str, tau: float, share: float, steps: int, seed: int
+) -> tuple[float, int]:
+    """On Table 1, with that schedule and q0 / N."""
+    recording, rng = ensweep.simulate(seed=seed), new_generator(seed)
+    model = new_model(recording.bits, recording.n_frames, hyperparameters(PRIORS["paper"]), recording.labels)
+    n_neurons = len(model.spikes)
+    state = with_room(model, state_with_labels(model, rng, uniform_labels(model, rng, 5)), 2 * n_neurons)
+    scatter_omega(state)
+    trace = np.zeros(steps, TRACE)
+    trace["q"], trace["epsilon"] = schedule(kind, share * n_neurons, tau, np.arange(1, steps + 1))
+    run_reading(model, state, reading, new_scratch(model, state), trace)
+    return trace["ari"][-1], trace["n_ensembles"].max()

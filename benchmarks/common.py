@@ -1,8 +1,16 @@
-"""What the benchmarks share."""
+"""What the benchmarks share. Each script prints tables of the docs: all, or those that are named to it.
 
+Third-party inputs are named by variables of the environment. A table that lacks its input is left out.
+
+    RECORDINGS  the folder of the public recordings that docs/benchmarks.md credits
+    OUTSIDE     a folder of .npz files with spike times whose ensembles others have made
+    BINE        the program gibbsDPA5data of giovannidiana/BINE
+"""
+
+import argparse
 import os
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from multiprocessing import Pool
 from pathlib import Path
 
@@ -39,10 +47,20 @@ SPIKE_RECORDINGS = {
 }
 
 
-def load(data: Path, name: str, **keys: object) -> ensweep.Recording:
+class MissingInput(Exception):
+    pass
+
+
+def supplied(variable: str) -> Path:
+    if not os.environ.get(variable):
+        raise MissingInput(variable)
+    return Path(os.environ[variable])
+
+
+def load(name: str, **keys: object) -> ensweep.Recording:
     path, own = (RECORDINGS | SPIKE_RECORDINGS)[name]
     with warnings.catch_warnings(action="ignore"):
-        return ensweep.load(data / path, **own, **keys)
+        return ensweep.load(supplied("RECORDINGS") / path, **own, **keys)
 
 
 def tenths(recording: ensweep.Recording, cut: int) -> list[ensweep.Recording]:
@@ -63,14 +81,27 @@ def quiet_fit(
         return ensweep.fit(recording, sampler, progress=False, **settings)
 
 
-def keep_to_one_core() -> None:
-    """For this process and its children, where the system allows it."""
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-
-
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """In Markdown, each row as soon as it is known."""
     print(f"\n| {' | '.join(header)} |\n|{' --- |' * len(header)}", flush=True)
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def print_tables(*tables: Callable[[], Iterator[Sequence]]) -> None:
+    """The main function of a script. A table yields its header, and then its rows."""
+    by_name = {table.__name__: table for table in tables}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(by_name)}")
+    if unknown := set(names := parser.parse_args().tables or by_name) - set(by_name):
+        parser.error(f"there is no table {', '.join(unknown)}; see --help")
+    warnings.simplefilter("ignore", ensweep.EnsweepWarning)
+    # So that no time includes compilation, and forked workers have the kernels.
+    for sampler in ("robust", "ica", "annealed", "sequential", "split_merge"):
+        quiet_fit(ensweep.simulate(50, 100), sampler)
+    for name in names:
+        try:
+            rows = by_name[name]()
+            print_table(next(rows), rows)
+        except MissingInput as variable:
+            print(f"\nThe table {name} needs {variable}; see --help.")

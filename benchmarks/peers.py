@@ -14,8 +14,6 @@ from sklearn.metrics import adjusted_rand_score
 
 import ensweep
 
-BINE_HELP = "the gibbsDPA5data program of giovannidiana/BINE, built elsewhere"
-
 
 def standardised(recording: ensweep.Recording) -> np.ndarray:
     rows = recording.raster.astype(np.float32)
@@ -57,7 +55,9 @@ class BineRun(NamedTuple):
     ari: dict[int, float]
 
 
-def run_bine(program: str, recording: ensweep.Recording, seed: int, every: int, steps: int = 1000) -> BineRun:
+def run_bine(
+    program: Path, recording: ensweep.Recording, seed: int, every: int, steps: int = 1000
+) -> BineRun:
     """From N/2 ensembles. It writes labels only at `every` steps, and no activity."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

@@ -1,20 +1,15 @@
 """How often `relate`, `project` and `compare` take chance for a finding, and how often they find a true one.
 
-    python benchmarks/questions.py [relate] [neuropil] [gain] [compare] [--seeds 200] [--data FOLDER]
-
 Activity or members are given, so that no method's errors count. A false answer is a call in which any
 ensemble has p ≤ 0.05. For the power, an effect is planted in the first ensemble of the same data.
 """
 
-import argparse
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
-from common import load, print_table, quiet_fit
+from common import load, on_all_cores, print_tables, quiet_fit, supplied
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
@@ -22,7 +17,7 @@ import ensweep
 from ensweep.methods.from_members import inference_from_members
 
 # The tests were designed on lower seeds.
-FIRST_SEED = 1000
+SEEDS = range(1000, 1200)
 N_ENSEMBLES, N_FRAMES = 5, 4000
 FRAMES = np.arange(N_FRAMES)
 Rng = np.random.Generator
@@ -274,37 +269,34 @@ REAL_VARIABLES = {
 }
 
 
-def real_row(name: str, data: Path) -> list[object]:
-    table = quiet_fit(load(data, name), "robust").relate(f"{data}/{REAL_VARIABLES[name]}")
-    tuned = table["p_value"][table["p_value"] <= 0.05]
-    return [name, f"{len(tuned)} of {len(table)}", f"{tuned.max():.3f}"]
+def relate() -> Iterator[list]:
+    yield ["relate", "false", "found"]
+    yield from on_all_cores(relate_row, [(name, SEEDS) for name in SCENES])
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["relate", "neuropil", "gain", "compare"])
-    parser.add_argument("--seeds", type=int, default=200)
-    parser.add_argument("--data", type=Path, help="the folder of the real recordings")
-    arguments = parser.parse_args()
-    seeds = range(FIRST_SEED, FIRST_SEED + arguments.seeds)
-    warnings.simplefilter("ignore", ensweep.EnsweepWarning)
-    if "relate" in arguments.parts:
-        print_table(["relate", "false", "found"], (relate_row(name, seeds) for name in SCENES))
-    if "neuropil" in arguments.parts:
-        fields = {"a square field": (500, 500), "a narrow strip": (1500, 10)}
-        heading = ["project, under neuropil", "false", "found, scattered", "found, compact"]
-        print_table(heading, (neuropil_row(*field, seeds) for field in fields.items()))
-    if "gain" in arguments.parts:
-        heading = ["project, under", "false, random groups", "false, groups by rate", "found"]
-        print_table(heading, (gain_row(name, seeds) for name in GAINS))
-    if "compare" in arguments.parts:
-        print_table(
-            ["compare", "false", "found"], (compare_row(*each, seeds) for each in PROPENSITIES.items())
-        )
-    if arguments.data:
-        heading = ["recording", "ensembles that tell the values apart", "their largest p-value"]
-        print_table(heading, (real_row(name, arguments.data) for name in REAL_VARIABLES))
+def neuropil() -> Iterator[list]:
+    yield ["project, under neuropil", "false", "found, scattered", "found, compact"]
+    fields = {"a square field": (500, 500), "a narrow strip": (1500, 10)}
+    yield from on_all_cores(neuropil_row, [(*field, SEEDS) for field in fields.items()])
+
+
+def gain() -> Iterator[list]:
+    yield ["project, under", "false, random groups", "false, groups by rate", "found"]
+    yield from on_all_cores(gain_row, [(name, SEEDS) for name in GAINS])
+
+
+def compare() -> Iterator[list]:
+    yield ["compare", "false", "found"]
+    yield from (compare_row(*each, SEEDS) for each in PROPENSITIES.items())
+
+
+def real() -> Iterator[list]:
+    yield ["recording", "ensembles that tell the values apart", "their largest p-value"]
+    for name, variable in REAL_VARIABLES.items():
+        table = quiet_fit(load(name), "robust").relate(f"{supplied('RECORDINGS')}/{variable}")
+        tuned = table["p_value"][table["p_value"] <= 0.05]
+        yield [name, f"{len(tuned)} of {len(table)}", f"{tuned.max():.3f}"]
 
 
 if __name__ == "__main__":
-    main()
+    print_tables(relate, real, neuropil, gain, compare)

@@ -1,99 +1,213 @@
-"""The samplers beside BINE on Table 1 and one core; the cost of a step as the data grows; start-up.
+"""Time and memory of whole calls and of steps, beside the peers in the same run. Run it alone, on Linux."""
 
-python benchmarks/speed.py --bine PATH
-"""
-
-import argparse
-import subprocess
-import sys
+import multiprocessing
+import os
+import resource
+import tempfile
 import time
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import chdir, contextmanager
+from functools import cache, partial
+from pathlib import Path
 
 import numpy as np
-from common import keep_to_one_core, print_table, quiet_fit
-from peers import BINE_HELP, SCIKIT_LEARN, BineRun, run_bine
+from common import load, print_tables, quiet_fit, supplied
+from peers import SCIKIT_LEARN, BineRun, run_bine
 from sklearn.metrics import adjusted_rand_score
 from threadpoolctl import threadpool_limits
 
 import ensweep
 
-SAMPLERS = ("annealed", "sequential", "split_merge")
+SEEDS = range(3)
 LEVEL = 0.99
 
 
-def timed_fit(seed: int, sampler: str, **settings: object) -> tuple[ensweep.Result, float]:
-    """The middle one of three equal calls."""
-    recording, runs = ensweep.simulate(seed=seed), []
-    for _ in range(3):
-        began = time.perf_counter()
-        result = quiet_fit(recording, sampler, seed=seed, **settings)
-        runs.append((result, time.perf_counter() - began))
-    return sorted(runs, key=lambda run: run[1])[1]
+def timed(function: Callable, *arguments: object, **keys: object) -> tuple:
+    began = time.perf_counter()
+    return function(*arguments, **keys), time.perf_counter() - began
 
 
-def against(seconds: float, bine: float) -> list[str]:
-    shown = f"{seconds:.1f} s" if seconds >= 1 else f"{1000 * seconds:.0f} ms"
-    return [shown, f"{bine / seconds:,.0f}×" if np.isfinite(bine) else "not run"]
+def beside_ica() -> Iterator[list]:
+    """Both make 100 shifts. `ica` gets the better of one BLAS thread and all."""
+
+    def seconds(recording: ensweep.Recording, sampler: str) -> float:
+        seeds = SEEDS if recording.n_neurons < 1000 else SEEDS[:1]
+        return np.median([timed(quiet_fit, recording, sampler, seed=seed)[1] for seed in seeds])
+
+    yield ["recording", "ica", "robust", "faster"]
+    for name, make in {
+        "everything, 300 × 4000": partial(ensweep.simulate, regime="everything"),
+        "calcium, 300 × 6000": partial(ensweep.simulate, regime="calcium"),
+        "lifelike, 2000 × 10,000": partial(ensweep.simulate, "lifelike", 2000, 10_000, 20),
+        "the paper's model, 2000 × 10,000": partial(ensweep.simulate, 2000, 10_000, 20),
+        "xsembles, 486 × 3746": partial(load, "xsembles"),
+    }.items():
+        recording = make()
+        with threadpool_limits(1):
+            peer = seconds(recording, "ica")
+        peer, ours = min(peer, seconds(recording, "ica")), seconds(recording, "robust")
+        yield [name, f"{peer:.1f} s", f"{ours:.1f} s", f"{peer / ours:.1f}×"]
 
 
-def thousand_steps(seeds: range, bine: list[BineRun]) -> Iterator[list[str]]:
-    theirs = np.median([run.seconds[999] for run in bine]) if bine else np.nan
-    if bine:
-        yield ["BINE", *against(theirs, theirs), "", "", f"{np.mean([run.ari[1000] for run in bine]):.2f}"]
-    for sampler in SAMPLERS[:2]:
-        for update in ("blocked", "collapsed"):
-            results, calls = zip(
-                *(timed_fit(seed, sampler, activity_update=update) for seed in seeds), strict=True
-            )
-            sampling = np.median([result.sampling_seconds for result in results])
-            ari = f"{np.mean([result.ari for result in results]):.2f}"
-            yield [
-                f"{sampler}, {update}",
-                *against(sampling, theirs),
-                *against(np.median(calls), theirs),
-                ari,
-            ]
-
-
-def time_to_level(seeds: range, bine: list[BineRun]) -> Iterator[list[str]]:
-    firsts = [
-        min((run.seconds[step - 1] for step, ari in run.ari.items() if ari >= LEVEL), default=np.inf)
-        for run in bine
+def spikes(seconds: int, hertz: float = 4) -> ensweep.Recording:
+    """400 units of that median rate, with three ensembles each of 2 ms, 50 ms and 1 s."""
+    rng = np.random.default_rng(0)
+    trains = [
+        seconds * rng.random(rng.poisson(seconds * each)) for each in hertz * rng.lognormal(0, 0.7, 400)
     ]
-    theirs = np.median(firsts) if bine else np.nan
+    members = np.split(np.arange(90), 9)
+    for rows, (length, count) in zip(members, [(0.002, 0.8), (0.05, 1.5), (1, 5)] * 3, strict=True):
+        onsets = (seconds - 2) * rng.random(seconds // 5)
+        for row in rows:
+            evoked = np.repeat(onsets, rng.poisson(count, len(onsets)))
+            trains[row] = np.append(trains[row], evoked + length * rng.random(len(evoked)))
+    return ensweep.load(list(map(np.sort, trains))).with_members(members)
 
+
+def from_a_file(dtype: str, **keys: object) -> ensweep.Recording:
+    """Values too many to keep are read again when needed. A simulation would draw them again, and slowly."""
+    drawn = ensweep.simulate("lifelike", 10_000, 50_000, 50, **keys)
+    with Path("values.npy").open("wb") as file:
+        header = {"descr": dtype, "fortran_order": False, "shape": (drawn.n_neurons, drawn.n_frames)}
+        np.lib.format.write_array_header_1_0(file, header)
+        for _, block in drawn.value_blocks():
+            block.astype(dtype).tofile(file)
+    return ensweep.load("values.npy").with_members(drawn.members)
+
+
+CALCIUM = {"output": "calcium", "rate": 0.01, "p": 0.008}
+LARGE = {
+    "hour": partial(spikes, 3600),
+    "quarter": partial(spikes, 900),
+    "sparse": partial(spikes, 3600, hertz=1),
+    "many": partial(ensweep.simulate, "lifelike", 10_000, 10_000, 30, **CALCIUM),
+}
+HUGE = {
+    "raster": partial(ensweep.simulate, 10_000, 50_000, 50),
+    "counts": partial(from_a_file, "|u1", output="counts", rate=0.2, p=0.02, join_low=1, join_high=1),
+    "traces": partial(from_a_file, "<f4", **CALCIUM),
+}
+
+
+def alone(make: Callable, method: str) -> list[str]:
+    """Called in a process of its own, whose peak memory is given."""
+    with tempfile.TemporaryDirectory() as folder, chdir(folder), warnings.catch_warnings(action="ignore"):
+        recording = make()
+        if method in SCIKIT_LEARN:
+            labels, seconds = timed(SCIKIT_LEARN[method], recording, recording.labels.max() + 1, 0)
+            score = adjusted_rand_score(recording.labels, labels)
+        else:
+            quiet_fit(ensweep.simulate(50, 100), method)
+            result, seconds = timed(quiet_fit, recording, method)
+            score = result.best_match if method == "robust" else result.ari
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    return [f"{score:.2f}", f"{seconds:.0f} s", f"{peak:.1f} GB"]
+
+
+def each_alone(recordings: dict[str, Callable], *methods: str) -> Iterator[list]:
+    yield ["recording", "method", "score", "whole call", "memory"]
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        for name, make in recordings.items():
+            for method in methods:
+                yield [name, method, *pool.apply(alone, (make, method))]
+
+
+def large() -> Iterator[list]:
+    return each_alone(LARGE, "robust")
+
+
+def huge() -> Iterator[list]:
+    return each_alone(HUGE, "robust")
+
+
+def large_sampled() -> Iterator[list]:
+    sizes = {
+        f"{n:,} × {m:,}": partial(ensweep.simulate, n, m, 50) for n, m in ((10_000, 10_000), (50_000, 20_000))
+    }
+    return each_alone(sizes, "split_merge", "PCA/ICA")
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+@cache
+def bine_runs() -> list[BineRun]:
+    return [run_bine(supplied("BINE"), ensweep.simulate(seed=seed), seed, every=10) for seed in SEEDS]
+
+
+def table1_fits(sampler: str, **settings: object) -> tuple[tuple[ensweep.Result, ...], tuple[float, ...]]:
+    """For each seed, the middle one of three equal calls, and its time."""
+    runs = [
+        [timed(quiet_fit, ensweep.simulate(seed=seed), sampler, seed=seed, **settings) for _ in range(3)]
+        for seed in SEEDS
+    ]
+    return tuple(zip(*(sorted(calls, key=lambda call: call[1])[1] for calls in runs), strict=True))
+
+
+def against(times: list[float], bine: list[float]) -> list[str]:
+    if np.isinf(seconds := np.median(times)):
+        return ["never", ""]
+    shown = f"{seconds:.1f} s" if seconds >= 1 else f"{1000 * seconds:.0f} ms"
+    return [shown, f"{np.median(bine) / seconds:,.0f}×"]
+
+
+def thousand_steps() -> Iterator[list]:
+    yield ["1000 steps", "sampling", "faster", "whole call", "faster", "ARI"]
+    with one_core():
+        bine = [run.seconds[999] for run in bine_runs()]
+        yield ["BINE", *against(bine, bine), "", "", f"{np.mean([run.ari[1000] for run in bine_runs()]):.2f}"]
+        for update in ("blocked", "collapsed"):
+            for sampler in ("annealed", "sequential"):
+                results, calls = table1_fits(sampler, activity_update=update)
+                times = *against([each.sampling_seconds for each in results], bine), *against(calls, bine)
+                yield [f"{sampler}, {update}", *times, f"{np.mean([each.ari for each in results]):.2f}"]
+
+
+def time_to_level() -> Iterator[list]:
     def row(name: str, times: list[float]) -> list[str]:
-        middle = np.median(times)
-        cells = against(middle, theirs) if np.isfinite(middle) else ["never", ""]
-        return [name, *cells, f"{np.isfinite(times).sum()} of {len(times)}"]
+        return [name, *against(times, bine), f"{np.isfinite(times).sum()} of {len(times)}"]
 
-    if bine:
-        yield row("BINE", firsts)
-    for name, sampler, settings in (
-        ("split_merge, all four chains", "split_merge", {}),
-        ("split_merge, one chain", "split_merge", {"chains": 1}),
-        ("sequential", "sequential", {}),
-        ("annealed, τ=10", "annealed", {}),
-        ("annealed, τ=1000", "annealed", {"tau": 1000, "steps": 15000}),
-    ):
+    yield [f"to ARI {LEVEL}", "time", "faster", "seeds"]
+    with one_core():
+        bine = [
+            min((run.seconds[step - 1] for step, ari in run.ari.items() if ari >= LEVEL), default=np.inf)
+            for run in bine_runs()
+        ]
+        yield row("BINE", bine)
+        for name, sampler, settings in (
+            ("split_merge, all four chains", "split_merge", {}),
+            ("split_merge, one chain", "split_merge", {"chains": 1}),
+            ("sequential", "sequential", {}),
+            ("annealed, τ=10", "annealed", {}),
+            ("annealed, τ=1000", "annealed", {"tau": 1000, "steps": 15000}),
+        ):
+            yield row(
+                name, [each.seconds_to_ari(LEVEL) or np.inf for each in table1_fits(sampler, **settings)[0]]
+            )
+        results, calls = table1_fits("split_merge")
         yield row(
-            name, [timed_fit(seed, sampler, **settings)[0].seconds_to_ari(LEVEL) or np.inf for seed in seeds]
+            "split_merge, the whole call", np.where([each.ari >= LEVEL for each in results], calls, np.inf)
         )
-    runs = [timed_fit(seed, "split_merge") for seed in seeds]
-    yield row(
-        "split_merge, the whole call of `fit`", [call if run.ari >= LEVEL else np.inf for run, call in runs]
-    )
-    for name, method in SCIKIT_LEARN.items():
-        method(ensweep.simulate(), 10, 0)
-        times = []
-        for seed in seeds:
-            recording, began = ensweep.simulate(seed=seed), time.perf_counter()
-            labels, seconds = method(recording, 10, seed), time.perf_counter() - began
-            times.append(seconds if adjusted_rand_score(recording.labels, labels) >= LEVEL else np.inf)
-        yield row(f"{name}, told the count", times)
+        for name, method in SCIKIT_LEARN.items():
+            method(ensweep.simulate(), 10, 0)
+            times = []
+            for seed in SEEDS:
+                labels, seconds = timed(method, recording := ensweep.simulate(seed=seed), 10, seed)
+                times.append(seconds if adjusted_rand_score(recording.labels, labels) >= LEVEL else np.inf)
+            yield row(f"{name}, told the count", times)
 
 
-def growth() -> Iterator[list[str]]:
+def growth() -> Iterator[list]:
+    yield ["a step", "500 × 1000", "10 × neurons", "10 × frames", "both"]
     sizes = [(500, 1000), (5000, 1000), (500, 10_000), (5000, 10_000)]
     recordings = [ensweep.simulate(*size) for size in sizes]
     for sampler, start in (("annealed", 5), ("sequential", 10), ("sequential", None)):
@@ -106,33 +220,5 @@ def growth() -> Iterator[list[str]]:
         ]
 
 
-def start_up() -> Iterator[list[str]]:
-    for sampler in SAMPLERS:
-        times = []
-        for _ in range(5):
-            began = time.perf_counter()
-            script = f"import ensweep; ensweep.fit(ensweep.simulate(), {sampler!r})"
-            subprocess.run([sys.executable, "-c", script], check=True)
-            times.append(time.perf_counter() - began)
-        yield [sampler, f"{np.median(times):.2f} s"]
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--bine", help=BINE_HELP)
-    parser.add_argument("--seeds", type=int, default=5)
-    given = parser.parse_args()
-    keep_to_one_core()
-    threadpool_limits(1)
-    seeds = range(given.seeds)
-    bine = [run_bine(given.bine, ensweep.simulate(seed=seed), seed, every=10) for seed in seeds if given.bine]
-    print_table(
-        ["1000 steps", "sampling", "faster", "whole call", "faster", "ARI"], thousand_steps(seeds, bine)
-    )
-    print_table([f"to ARI {LEVEL}", "time", "faster", "seeds"], time_to_level(seeds, bine))
-    print_table(["a step", "500 × 1000", "10 N", "10 M", "10 N × 10 M"], growth())
-    print_table(["a new process", "from start to exit"], start_up())
-
-
 if __name__ == "__main__":
-    main()
+    print_tables(beside_ica, large, huge, thousand_steps, time_to_level, growth, large_sampled)
