@@ -82,7 +82,7 @@ def population_bursts(events: Events) -> Bursts | None:
                 # A burst goes on until the count is half way back, so that a dip does not cut it in two.
                 spans = spans_of(active > (cut + low) / 2)
                 spans = spans[np.diff(np.append(0, is_high.cumsum())[spans])[:, 0] > 0]
-                # One or two are the recording itself, around a silent window such as its first.
+                # One or two are the recording itself, beside a quiet window such as its short last one.
                 if len(spans := _without_short_pauses(spans)) >= RULES.least_activations:
                     return Bursts(len(spans), width * np.quantile(np.diff(spans), (0.1, 0.9)))
         width *= 2

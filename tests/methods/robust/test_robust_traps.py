@@ -118,10 +118,8 @@ def test_a_population_that_bursts_as_a_whole_is_told_so():
     assert "all at once" in result.warnings[0] and "30 bursts, one every 10 s" in result.warnings[0]
 
 
-def test_a_silent_first_frame_does_not_make_the_rest_a_burst():
-    raster = noise(400, 1000, 0.1)
-    raster[:, 0] = False
-    assert fit(raster, **QUICK).warnings == ()
+def test_a_short_last_window_does_not_make_the_rest_a_burst():
+    assert fit(noise(400, 1025, 0.05), **QUICK).warnings == ()
 
 
 def test_a_strong_candidate_that_is_set_aside_is_named():
