@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/pip --disable-pip-version-check
-PACKAGES := --quiet -c constraints.txt -e '.[dev,benchmarks,postgres]'
+PACKAGES := --quiet -c constraints.txt -e '.[dev,docs,postgres]'
 
 # Where it can be had, a process namespace: a test that kills can then reach only the tests' own processes,
 # and none of them outlives the run. The shell is its process 1, which buries orphans.
@@ -13,7 +13,7 @@ CONTAINED = $(shell for user in '' --map-current-user; do \
 # Each of the tests' many processes would otherwise compile Ray and MLflow again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test install compile lint test-docker
+.PHONY: demo test install compile lint docs benchmarks test-docker
 
 demo: install
 	$(BIN)/ensweep sweep=demo
@@ -33,6 +33,16 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# A link to a page or a heading that does not exist is a warning, and a warning fails the build.
+docs: .venv/installed
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs . build/docs
+	@echo "Open build/docs/index.html in a browser."
+
+# benchmarks/common.py explains RECORDINGS=, OUTSIDE= and BINE=.
+SUBJECTS ?= robust questions study samplers speed sweeps reading
+benchmarks: compile
+	set -e; for subject in $(SUBJECTS); do $(BIN)/python benchmarks/$$subject.py; done
 
 test-docker:
 	docker/test/run.sh

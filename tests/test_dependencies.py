@@ -56,5 +56,5 @@ def test_the_constraints_are_plain_pins_within_the_bounds():
     lines = [line for line in (ROOT / "constraints.txt").read_text().splitlines() if not line.startswith("#")]
     assert [line for line in lines if not re.fullmatch(r"[\w.-]+==[\w.]+", line)] == []
     pins = {canonicalize_name(name): pin for name, _, pin in (line.partition("==") for line in lines)}
-    for name, specifier in [*requirements("dev").items(), *requirements("nwb", "postgres").items()]:
+    for name, specifier in [*requirements("dev").items(), *requirements("nwb", "postgres", "docs").items()]:
         assert specifier.contains(pins[name]), name
