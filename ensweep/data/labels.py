@@ -1,6 +1,5 @@
 """True ensembles: a label a neuron, a table of ids and labels, or lists of members, which may overlap."""
 
-import unicodedata
 from collections.abc import Mapping, Set
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from ensweep.data.blocks import is_sparse
-from ensweep.data.label_tables import labels_in
-from ensweep.data.neuron_tables import open_table, places_of
+from ensweep.data.neuron_tables import labels_in, places_of
 from ensweep.data.readers.arrays.contents import Contents
 from ensweep.data.readers.common import names
 from ensweep.data.readers.common.numbers import as_numbers_or_names
+from ensweep.data.readers.text.reading import lines_of
 from ensweep.data.recording import Recording, plain_ids
+from ensweep.data.side_files import arrays_in
 from ensweep.data.sources import AmbiguousInput, is_binary, is_whole, listing
 from ensweep.support.errors import EnsweepError
 
@@ -29,10 +29,9 @@ class Truth:
 
 
 def read_truth(path: Path, variable: str | None = None) -> Truth:
-    table = open_table(path, variable)
-    return (
-        truth_in(table, variable) if isinstance(table, Contents) else Truth(*labels_in(table), from_text=True)
-    )
+    if contents := arrays_in(path):
+        return truth_in(contents, variable)
+    return Truth(*labels_in(lines_of(path, variable), path), from_text=True)
 
 
 def truth_in(contents: Contents, variable: str | None) -> Truth:
@@ -43,8 +42,7 @@ def truth_in(contents: Contents, variable: str | None) -> Truth:
             raise AmbiguousInput(f"set data.labels to FILE:VARIABLE, with one of {listing(readable)}")
         variable = (named or readable)[0]
     truth = as_truth(contents.variables[contents.find(variable, "labels")].value())
-    truth.first_index = contents.first_index
-    return truth
+    return replace(truth, first_index=contents.first_index)
 
 
 def as_truth(value: Any) -> Truth:
@@ -53,17 +51,14 @@ def as_truth(value: Any) -> Truth:
         items = list(items)
     if isinstance(items, list | tuple) and items and all(map(_is_list, items)):
         lists = [np.array(sorted(each)) if isinstance(each, Set) else np.asarray(each) for each in items]
-        keys = plain_ids(list(value)) if isinstance(value, Mapping) else None
-        return Truth(lists, keys)
+        return Truth(lists, plain_ids(list(value)) if isinstance(value, Mapping) else None)
     if isinstance(value, Mapping):
         return Truth(np.array(items), plain_ids(list(value)))
     if isinstance(items, list | tuple) and any(map(_is_list, items)):
-        raise EnsweepError(
-            "the labels mix numbers and lists: give one label a neuron, or one list an ensemble"
-        )
+        raise EnsweepError("the labels mix numbers and lists: give a label a neuron, or a list an ensemble")
     values = value.toarray() if is_sparse(value) else np.asarray(value)
     if values.dtype.kind in "OS":
-        values = as_numbers_or_names(plain_ids(values.ravel()).tolist()).reshape(values.shape)
+        values = as_numbers_or_names(plain_ids(values.ravel())).reshape(values.shape)
     index = getattr(value, "index", None)
     is_named = hasattr(index, "dtype") and not np.array_equal(np.asarray(index), np.arange(len(values)))
     return Truth(values, plain_ids(np.asarray(index)) if is_named else None)
@@ -85,35 +80,25 @@ def with_truth(recording: Recording, truth: Truth, ids: np.ndarray, kept: np.nda
 def _interpret(truth: Truth, ids: np.ndarray, kept: np.ndarray) -> np.ndarray:
     """For each kept neuron, a label or a row of flags, one an ensemble."""
     values, sizes, listed = truth.values, (len(ids), int(kept.sum())), truth.ids
-    if isinstance(values, list) and listed is not None:
-        if len(listed) in sizes:
-            raise EnsweepError(
-                "there is a list for each neuron: give one label a neuron, or a list of members an ensemble"
-            )
-        listed = None
-    if isinstance(values, list) and _is_table(values, sizes):
-        values = np.array(values)
     if isinstance(values, list):
-        labels = _from_members(_as_rows(values, ids), len(ids), truth.first_index)
-    elif values.size == max(values.shape, default=1):
-        labels = _codes(values.ravel())
-    elif values.ndim == 2 and values.dtype.kind != "U":
-        labels = _from_matrix(values, sizes, truth.first_index)
-    else:
-        raise EnsweepError(f"the labels have shape {values.shape}: give one label a neuron")
+        if listed is not None and len(listed) in sizes:
+            raise EnsweepError(
+                "there is a list for each neuron: give a label a neuron, or a list an ensemble"
+            )
+        if not _is_table(values, sizes):
+            return _from_members(_as_rows(values, ids), len(ids), truth.first_index)[kept]
+        values, listed = np.array(values), None
+    has_one_more = (
+        truth.from_text and listed is None and len(values) - 1 in sizes and len(values) not in sizes
+    )
+    if has_one_more and values.dtype.kind == "U" and values[0] not in values[1:]:
+        # A first name that is never used again is a header.
+        values = values[1:]
+    is_vector = values.size == max(values.shape, default=1)
+    labels = _codes(values.ravel()) if is_vector else _from_matrix(values, sizes, truth.first_index)
     if listed is not None and len(listed) == len(labels):
         listed, labels = _one_row_a_neuron(listed, labels)
         return labels[places_of(listed, ids, kept, "label", "-1 for none")]
-    one_too_many = len(labels) - 1 in sizes and len(labels) not in sizes
-    if (
-        truth.from_text
-        and not isinstance(values, list)
-        and one_too_many
-        and values.dtype.kind == "U"
-        and np.count_nonzero(values == values[0]) == 1
-    ):
-        # A first name that is never used again is a header.
-        labels = _codes(values[1:])
     if len(labels) not in sizes:
         raise EnsweepError(
             f"there are {len(labels)} labels for {sizes[1]} neurons: give one a neuron, with -1 for none "
@@ -151,25 +136,18 @@ def _as_rows(lists: list[np.ndarray], ids: np.ndarray) -> list[np.ndarray]:
 
 def _one_row_a_neuron(listed: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A table gives a neuron in several ensembles a row for each."""
-    _, firsts, neurons = np.unique(listed, return_index=True, return_inverse=True)
-    if len(firsts) == len(listed) or labels.ndim > 1:
+    distinct, firsts, neurons = np.unique(listed, return_index=True, return_inverse=True)
+    if len(distinct) == len(listed) or labels.ndim > 1:
         return listed, labels
-    used = labels >= 0
-    distinct, ensembles = np.unique(labels[used], return_inverse=True)
-    flags = np.zeros((len(firsts), len(distinct)), dtype=bool)
-    flags[neurons[used], ensembles] = True
-    order = np.argsort(firsts)
-    return listed[firsts[order]], flags[order]
+    members = [np.unique(neurons[labels == label]) for label in np.unique(labels[labels >= 0])]
+    return distinct[np.argsort(firsts)], _from_members(members, len(distinct), 0)[np.argsort(firsts)]
 
 
 def _codes(values: np.ndarray) -> np.ndarray:
     if values.dtype.kind == "U":
         if len(set(values.tolist())) == len(values) > 3:
-            raise EnsweepError(
-                "no two neurons share a label, so these seem to be their names: add the labels"
-            )
-        values = np.array([" ".join(unicodedata.normalize("NFKC", name).split()) for name in values.tolist()])
-        return np.unique(values, return_inverse=True)[1].astype(np.int64)
+            raise EnsweepError("no two neurons share a label, so these seem to be their names: add labels")
+        return np.unique(list(map(names.spelling, values.tolist())), return_inverse=True)[1].astype(np.int64)
     if values.dtype.kind not in "biuf":
         raise EnsweepError(f"the labels are {values.dtype.name}: give whole numbers or names")
     numbers = values.astype(np.float64)
@@ -181,12 +159,14 @@ def _codes(values: np.ndarray) -> np.ndarray:
 
 
 def _from_matrix(values: np.ndarray, sizes: tuple[int, int], first_index: int) -> np.ndarray:
-    if is_binary(values) and set(values.shape) & set(sizes):
+    is_matrix, has_a_row_a_neuron = (
+        values.ndim == 2 and values.dtype.kind != "U",
+        set(values.shape) & set(sizes),
+    )
+    if is_matrix and has_a_row_a_neuron and is_binary(values):
         return (values if len(values) in sizes else values.T) == 1
-    if set(values.shape) & set(sizes):
-        raise EnsweepError(
-            f"the labels are {values.shape[0]} × {values.shape[1]}: save the one column of labels"
-        )
+    if has_a_row_a_neuron or not is_matrix:
+        raise EnsweepError(f"the labels are {' × '.join(map(str, values.shape))}: give one label a neuron")
     # Rows may be padded with NaN or, where numbering starts at 1, with zeros.
     return _from_members([row[row >= first_index] for row in values], sizes[0], first_index)
 
@@ -202,7 +182,5 @@ def _from_members(ensembles: list[np.ndarray], n_neurons: int, first_index: int)
             )
         flags[rows.astype(np.int64), label] = True
         if flags[:, label].sum() < len(rows):
-            raise EnsweepError(
-                f"list {label + 1} names a neuron twice: list each member once, or give one label a neuron"
-            )
+            raise EnsweepError(f"list {label + 1} names a neuron twice: list each once, or give labels")
     return flags

@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ensweep.data.neuron_tables import neuron_table, open_table, places_of
+from ensweep.data.neuron_tables import neuron_table, places_of
 from ensweep.data.readers.arrays.contents import Contents
 from ensweep.data.readers.common import names
 from ensweep.data.readers.common.coordinates import among, axis_of
 from ensweep.data.readers.common.numbers import as_numbers_or_names, number
+from ensweep.data.readers.text.reading import lines_of
 from ensweep.data.recording import plain_ids
+from ensweep.data.side_files import arrays_in
 from ensweep.data.sources import AmbiguousInput, listing
 from ensweep.support.errors import EnsweepError
 
@@ -27,10 +29,9 @@ class Places:
 
 
 def read_places(path: Path, variable: str | None = None) -> Places:
-    opened = open_table(path, variable)
-    if isinstance(opened, Contents):
-        return places_in(opened, variable)
-    table = neuron_table(opened)
+    if contents := arrays_in(path):
+        return places_in(contents, variable)
+    table = neuron_table(lines_of(path, variable), path)
     first, *rest = places = table.all_places()
     if faulty := {*table.strays} & {*(among({at: table.name(at) for at in places}) or rest)}:
         raise EnsweepError(table.strays[min(faulty)])
@@ -101,10 +102,11 @@ def positions_for(places: Places, ids: np.ndarray, kept: np.ndarray) -> np.ndarr
 
 def _from_columns(columns: list[tuple[str, Any]]) -> Places:
     """By their titles."""
-    naming = [each for each in columns if names.is_unit(each[0])]
-    naming = sorted(naming, key=lambda each: names.unit_rank(each[0]))
+    naming = sorted(
+        (each for each in columns if names.is_unit(each[0])), key=lambda each: names.unit_rank(each[0])
+    )
     naming = naming or [each for each in columns if names.is_blank(each[0])]
-    ids = plain_ids(as_numbers_or_names([str(each) for each in naming[0][1]])) if naming else None
+    ids = plain_ids(as_numbers_or_names(naming[0][1])) if naming else None
     titles = dict(enumerate(title for title, _ in columns))
     others = [at for at, title in titles.items() if not names.is_unit(title) and not names.is_blank(title)]
     chosen = [columns[place][1] for place in among(titles) or others]
@@ -139,17 +141,12 @@ def _numbers(rows: Any) -> np.ndarray:
         cells = np.asarray(rows)
     except ValueError:
         raise EnsweepError("the positions differ in length: give x and y for each neuron") from None
-    if cells.dtype.kind in "UO":
-        texts = [str(cell) for cell in cells.ravel()]
-        parsed = [number(text) for text in texts]
-        if None in parsed:
-            raise EnsweepError(
-                f"{texts[parsed.index(None)][:40]!r} is no coordinate: give plain numbers, without units "
-                "or thousands separators"
-            )
-        cells = np.array(parsed).reshape(cells.shape)
-    if cells.ndim != 2 or not cells.size or cells.dtype.kind not in "biuf" or np.isinf(cells).any():
+    cells = as_numbers_or_names(cells) if cells.dtype.kind in "UO" else cells
+    if cells.dtype.kind == "U":
+        word = next(cell for cell in cells.ravel().tolist() if number(cell) is None)
         raise EnsweepError(
-            "the positions are not neurons × 2 or 3 finite numbers: give x and y for each neuron"
+            f"{word[:40]!r} is no coordinate: give plain numbers, with no units or thousands marks"
         )
+    if cells.ndim != 2 or not cells.size or cells.dtype.kind not in "biuf" or np.isinf(cells).any():
+        raise EnsweepError("the positions are not neurons × 2 or 3 numbers: give x and y for each neuron")
     return cells.astype(np.float64)

@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 
 from ensweep.data.readers.arrays.contents import reading
-from ensweep.data.readers.binary_files import open_binary
 from ensweep.data.readers.objects import table_of
-from ensweep.data.readers.text.reading import is_workbook, read_table
+from ensweep.data.readers.text.reading import read_table
 from ensweep.data.readers.text.table import Table
 from ensweep.data.recording import Recording
+from ensweep.data.side_files import arrays_in, file_and_part, with_warnings
 from ensweep.data.sources import listing
 from ensweep.support.errors import EnsweepError, EnsweepWarning
 
@@ -46,9 +46,7 @@ def registered_rows(match: Any, sessions: Any, first: Recording, second: Recordi
     with reading(f"match ({name})"):
         table = _from_file(name) if isinstance(match, str | os.PathLike) else _from_object(match)
         if table.numbering == "ids" and _lacks_header(table, first, second):
-            table.columns = [
-                [title, *cells] for title, cells in zip(table.titles, table.columns, strict=True)
-            ]
+            table.columns = [[table.titles[place], *cells] for place, cells in enumerate(table.columns)]
         places = _chosen(table, sessions, first, second)
         sides = [(table.columns[place], each) for place, each in zip(places, (first, second), strict=True)]
         numbering = "CellReg" if table.numbering == "ids" and _is_like_cellreg(sides) else table.numbering
@@ -75,13 +73,11 @@ def are_numbered_afresh(first: Recording, second: Recording) -> bool:
 
 
 def _from_file(spec: str) -> Registration:
-    file, _, part = (spec, "", "") if Path(spec).expanduser().exists() else spec.rpartition(":")
-    path = Path(file).expanduser()
-    if not path.is_file():
+    if (found := file_and_part(spec)) is None:
         raise EnsweepError("this is no file: give the table's path, or match=ids if the ids are right")
-    contents = None if is_workbook(path) else open_binary(path)
-    if contents is None:
-        return _from_table(read_table(path, part or None))
+    path, part = found
+    if (contents := arrays_in(path)) is None:
+        return _from_table(with_warnings(read_table(path, part), path))
     variables = contents.variables
     names = [name for name in variables if name.endswith(part or _CELLREG)] or [*variables] * (not part)
     if len(names) != 1:
@@ -91,9 +87,7 @@ def _from_file(spec: str) -> Registration:
 
 
 def _from_object(match: Any) -> Registration:
-    is_pairs = isinstance(match, pd.Series) or (
-        isinstance(match, Mapping) and all(map(np.isscalar, match.values()))
-    )
+    is_pairs = isinstance(match, pd.Series | Mapping) and all(np.isscalar(each) for _, each in match.items())
     try:
         frame = pd.DataFrame(list(match.items()) if is_pairs else match)
     except (TypeError, ValueError):
@@ -152,9 +146,8 @@ def _chosen(table: Registration, sessions: Any, first: Recording, second: Record
         is_counted = table.numbering != "Inscopix" and _count_from_one(cells) == recording.n_neurons
         return is_counted or set(cells) - {""} == set(_ids(recording))
 
-    fitting = [
-        [a, b] for a, b in permutations(range(len(options)), 2) if lists(a, first) and lists(b, second)
-    ]
+    pairs = permutations(range(len(options)), 2)
+    fitting = [[a, b] for a, b in pairs if lists(a, first) and lists(b, second)]
     if len(fitting) != 1 and len(options) != 2:
         raise EnsweepError(f"it has {len(options)} sessions: {remedy}")
     return fitting[0] if len(fitting) == 1 else [0, 1]

@@ -20,7 +20,6 @@ def as_if_large(monkeypatch):
     monkeypatch.setattr(lines, "PART_BYTES", 37)
     monkeypatch.setattr(encoding, "PART_BYTES", 37)
     monkeypatch.setattr(parsing, "_CELLS_A_BLOCK", 20)
-    monkeypatch.setattr(parsing, "_ARROW_PAYS_FROM_BYTES", 0)
     monkeypatch.setattr(parsing, "_LONG_ROW", 5)
 
 

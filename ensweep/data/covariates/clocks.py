@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ensweep.data.covariates.covariate import Signal
 from ensweep.data.covariates.frame_axis import FrameAxis
+from ensweep.data.covariates.keys import VariableKeys
 from ensweep.data.covariates.levels import n_distinct, numbers_of, rises
-from ensweep.data.covariates.signals import EventTimes, IntervalSet, SampledSeries, Signal, Timebase
+from ensweep.data.readers.common.names import TICKS_A_SECOND
 from ensweep.data.recording import Recording
 from ensweep.data.sources import is_whole
 from ensweep.support.errors import EnsweepError
@@ -18,139 +20,125 @@ NOTABLY_OUTSIDE, MOST_OUTSIDE = 0.1, 0.5
 FARTHEST_REACH = 100
 # Minutes taken for seconds, or seconds for frames, end within this share of the recording.
 LEAST_REACH = 0.25
-# Rows further apart than this many frames, or usual steps, have a gap between them.
-GAP_STEPS = 5
 _UNIT_KEYS = "time_unit= (ms, s, or frames of the recording), or rate= if they count other frames"
 
+Clocked = tuple[Signal, FrameAxis, list[str]]
+"""The variable in order of time and in the unit of the axis; that axis; and the doubts about them."""
 
-def on_clock(signal: Signal, recording: Recording) -> tuple[Signal, FrameAxis, list[str]]:
-    """The variable in order of time and in the unit of the axis; that axis; and the doubts about them."""
-    timebase, values = signal.timebase, signal.values
-    if values is None:
-        return _by_time(signal, recording)
-    if signal.times is None:
-        return (
-            _listed_events(signal, recording)
-            if _lists_times(signal, recording)
-            else _by_row(signal, recording)
-        )
+
+def on_clock(signal: Signal, keys: VariableKeys, recording: Recording) -> Clocked:
+    by_row = _by_row(signal, recording)
+    if signal.time_unit == "rows":
+        return _without_times(signal, keys, recording, by_row)
     # One value for each frame or trial can do without times that are of no use.
-    has_own_rows = not (timebase.rate or timebase.offset is not None or timebase.unit == "frames")
-    if has_own_rows and recording.frame_times is None and _is_framewise(values, recording):
-        return _by_row(signal, recording)
+    if by_row is None or keys.rate or keys.offset is not None or keys.time_unit == "frames":
+        return _by_time(signal, keys, recording)
+    if recording.frame_times is None and by_row[1].unit == "frame":
+        return by_row
     try:
-        return _by_time(signal, recording)
+        return _by_time(signal, keys, recording)
     except EnsweepError:
-        if has_own_rows and (_is_framewise(values, recording) or _is_per_trial(values, recording)):
-            note = "" if timebase.unit == "ticks" else "Its times do not fit, and were not used."
-            return _by_row(replace(signal, note=note), recording)
-        raise
+        unused = "" if signal.time_unit == "ticks" else "Its times do not fit, and were not used."
+        return replace(by_row[0], note=f"{signal.note} {unused}".strip()), *by_row[1:]
 
 
 def span_of(signal: Signal) -> tuple[float, float]:
-    times = np.concatenate([np.asarray(signal.times), getattr(signal, "stops", [])])
+    times = signal.times if signal.stops is None else np.append(signal.times, signal.stops)
     return times[np.isfinite(times)].min(), times[np.isfinite(times)].max()
 
 
-def span_text(span: tuple[float, float], axis: FrameAxis) -> str:
-    first, last = (np.format_float_positional(round(float(each), 3) + 0.0, trim="-") for each in span)
-    return f"{first} to {last} s" if axis.unit == "s" else f"frame {first} to {last}"
-
-
-def _is_framewise(values: np.ndarray, recording: Recording) -> bool:
-    return len(values) in (recording.n_frames, recording.n_source_frames)
-
-
-def _is_per_trial(values: np.ndarray, recording: Recording) -> bool:
-    return recording.frame_trials is not None and len(values) == recording.n_source_trials
-
-
-def _lists_times(signal: Signal, recording: Recording) -> bool:
-    """Strictly, so that a vector of the wrong length is refused and not taken for events."""
-    values = np.asarray(signal.values)
-    if _is_framewise(values, recording) or values.ndim > 1 or signal.kind not in (None, "events"):
-        return False
-    if signal.kind == "events":
-        return True
-    return len(values) <= recording.n_frames // 2 and rises(values) and n_distinct(values) > 0
-
-
-def _listed_events(signal: Signal, recording: Recording) -> tuple[Signal, FrameAxis, list[str]]:
-    times = numbers_of(np.asarray(signal.values))
-    events = EventTimes(times=times, timebase=signal.timebase)
-    is_guessed = signal.kind is None and signal.timebase == Timebase()
-    if is_guessed and _share_outside(times, _axis_for(events, recording)) > MOST_OUTSIDE:
-        raise EnsweepError(
-            f"its {len(times):,} values are not one a frame, and as event times most miss the recording; "
-            f"if they are such times, set kind=events and {_UNIT_KEYS}."
-        )
-    return _by_time(events, recording)
-
-
-def _by_row(signal: Signal, recording: Recording) -> tuple[Signal, FrameAxis, list[str]]:
+def _by_row(signal: Signal, recording: Recording) -> Clocked | None:
     """A vector may also go with the file's frames, of which some were kept or joined, or with its trials."""
-    values = np.asarray(signal.values)
-    rows = np.arange(len(values), dtype=np.float64)
-    if signal.times is None and signal.timebase.offset is not None:
-        raise EnsweepError("offset= moves times, and it has none; set times= or rate= too.")
-    series = SampledSeries(times=rows, values=values, kind=signal.kind, unit=signal.unit, note=signal.note)
-    if len(values) == recording.n_frames:
+    rows = np.arange(0 if signal.values is None else len(signal.values), dtype=np.float64)
+    series = replace(signal, times=rows, stops=None)
+    if len(rows) == recording.n_frames:
         return series, FrameAxis.counting(rows, "frame"), []
-    if len(values) == recording.n_source_frames:
+    if len(rows) and len(rows) == recording.n_source_frames:
         return series, FrameAxis.in_file_frames(recording, "frame"), []
-    if _is_per_trial(values, recording):
-        trials = IntervalSet(**vars(series), stops=rows + 1)
-        return trials, FrameAxis.counting(np.asarray(recording.frame_trials), "trial"), []
-    if len(values) == recording.n_neurons:
+    if recording.frame_trials is not None and len(rows) == recording.n_source_trials:
+        return replace(series, stops=rows + 1), FrameAxis.counting(recording.frame_trials, "trial"), []
+    return None
+
+
+def _without_times(
+    signal: Signal, keys: VariableKeys, recording: Recording, by_row: Clocked | None
+) -> Clocked:
+    """A lone vector is sampled at a rate, lists the times of events, or has a value a frame or a trial."""
+    values, is_told = np.asarray(signal.values), signal.kind == "events"
+    n_frames = min(recording.n_frames, recording.n_source_frames or recording.n_frames)
+    is_list = values.ndim == 1 and values.dtype.kind in "iuf" and n_distinct(values) > len(values) / 2
+    is_sorted = is_list and not np.any(values[1:] < values[:-1])
+    if keys.rate and not (is_sorted and is_told):
+        return _by_time(signal, keys, recording)
+    if keys.time_unit and not (is_sorted or (is_list and is_told)):
+        raise EnsweepError("time_unit= is that of its times, and it has none; set times= too.")
+    # Strictly, so that a vector of the wrong length is refused and not taken for events.
+    is_guessed = signal.kind is None and is_list and rises(values) and len(values) <= n_frames // 2
+    is_framewise = by_row is not None and by_row[1].unit == "frame"
+    if keys.rate or keys.time_unit or ((is_told or is_guessed) and not is_framewise):
+        events = Signal(numbers_of(values), signal.unit)
+        is_bare = is_guessed and not (keys.time_unit or signal.unit) and keys.offset is None
+        if is_bare and _axis(events, "", recording).share_outside(values) > MOST_OUTSIDE:
+            raise EnsweepError(
+                f"its {len(values):,} values are not one a frame, and as event times most miss the recording; "
+                f"if they are such times, set kind=events and {_UNIT_KEYS}."
+            )
+        return _by_time(events, keys, recording)
+    if keys.offset is not None:
+        raise EnsweepError("offset= moves times, and it has none; set times= or rate= too.")
+    if by_row is None:
+        hint = " That is one for each neuron: if the file's rows are frames, set data.transpose=true."
         raise EnsweepError(
-            f"it has {len(values):,} values, one for each neuron and not for each of {recording.n_frames:,} "
-            "frames; if the file's rows are frames, set data.transpose=true, and otherwise times= or rate=."
+            f"it has {len(values):,} values, and the recording has {n_frames:,} frames; set times= to the "
+            "column or file of its times, rate= to its samples a second, starts= and stops= for intervals, "
+            "or kind=events if it lists times." + hint * (len(values) == recording.n_neurons)
         )
-    raise EnsweepError(
-        f"it has {len(values):,} values, and the recording has {recording.n_frames:,} frames; set times= to "
-        "the column or file of its times, rate= to its samples a second, starts= and stops= for intervals, "
-        "or kind=events if it lists times."
-    )
+    return by_row
 
 
-def _by_time(signal: Signal, recording: Recording) -> tuple[Signal, FrameAxis, list[str]]:
-    times = np.asarray(signal.times)
-    order = np.argsort(times, kind="stable")
-    signal = signal.take(order[np.isfinite(times[order])])
-    if not np.isfinite(times).any():
+def _by_time(signal: Signal, keys: VariableKeys, recording: Recording) -> Clocked:
+    n_timed = int(np.isfinite(signal.times).sum())
+    if not n_timed:
         raise EnsweepError("it holds no time; leave it out, or set times= to another column.")
-    if n_untimed := np.count_nonzero(~np.isfinite(times)):
+    if n_untimed := len(signal.times) - n_timed:
         signal = replace(
-            signal, note=f"{signal.note} Left out {counted(int(n_untimed), 'row')} with no time.".strip()
+            signal, note=f"{signal.note} Left out {counted(n_untimed, 'row')} with no time.".strip()
         )
-    axis = _axis_for(signal, recording)
-    scale, offset = signal.timebase.per_second or 1, signal.timebase.offset or 0
-    if isinstance(signal, IntervalSet):
-        signal = replace(signal, stops=signal.stops / scale + offset)
-    signal = replace(signal, times=np.asarray(signal.times) / scale + offset)
-    return signal, axis, _checked_overlap(signal, axis)
+    order = np.argsort(signal.times, kind="stable")
+    signal = signal.take(order[np.isfinite(signal.times[order])])
+    unit, per_second = _unit_of(signal, keys)
+    axis, offset = _axis(signal, unit, recording), keys.offset or 0
+    stops = None if signal.stops is None else signal.stops / per_second + offset
+    moved = replace(signal, times=signal.times / per_second + offset, stops=stops)
+    return moved, axis, _checked_overlap(moved, unit, is_whole(signal.times), axis)
 
 
-def _axis_for(signal: Signal, recording: Recording) -> FrameAxis:
-    timebase = signal.timebase
-    if recording.n_averaged:
-        raise EnsweepError(
-            "the recording is an average of trials, which has no clock; set data.average=false."
-        )
-    if timebase.unit == "dates" and timebase.offset is None:
+def _unit_of(signal: Signal, keys: VariableKeys) -> tuple[str, float]:
+    """One of "s", "frames", "ticks" and "" for unknown; and what the times are divided by to give that."""
+    stated, may_count = signal.time_unit, is_whole(signal.times)
+    if keys.rate and (stated in TICKS_A_SECOND or stated == "dates" or not may_count):
+        raise EnsweepError("rate= is for frame numbers, and it has times; remove rate=.")
+    if stated == "dates" and keys.offset is None:
         raise EnsweepError(
             "its times are dates; set offset= to the second of the recording at its first row."
         )
-    if timebase.unit == "frames":
+    unit = "s" if stated == "dates" else keys.time_unit or stated
+    if per_second := keys.rate or TICKS_A_SECOND.get(unit):
+        return "s", per_second
+    return "frames" if keys.time_unit else "ticks" if stated == "ticks" and may_count else "", 1
+
+
+def _axis(signal: Signal, unit: str, recording: Recording) -> FrameAxis:
+    if recording.n_averaged:
+        raise EnsweepError("the recording is an average of trials, with no clock; set data.average=false.")
+    if unit == "frames" or (recording.frame_times is None and unit != "s" and is_whole(signal.times)):
         return FrameAxis.in_file_frames(recording, "frames")
     if recording.frame_times is None:
-        if timebase.per_second or not is_whole(np.asarray(signal.times)):
-            raise EnsweepError(
-                "it comes with times, and the recording's frames have none; set data.frame_rate when you "
-                "read the recording, or time_unit=frames if they count its frames."
-            )
-        return FrameAxis.in_file_frames(recording, "frames")
-    if timebase.unit == "ticks" and not timebase.rate:
+        raise EnsweepError(
+            "it comes with times, and the recording's frames have none; set data.frame_rate when you "
+            "read the recording, or time_unit=frames if they count its frames."
+        )
+    if unit == "ticks":
         raise EnsweepError(
             "its times count frames or samples; set rate= to their number a second, or time_unit=frames if "
             "they are the recording's own."
@@ -158,34 +146,23 @@ def _axis_for(signal: Signal, recording: Recording) -> FrameAxis:
     return FrameAxis.in_seconds(recording)
 
 
-def _share_outside(times: np.ndarray, axis: FrameAxis) -> float:
-    return float(np.mean((times < axis.extent[0]) | (times > axis.extent[1])))
-
-
-def _checked_overlap(signal: Signal, axis: FrameAxis) -> list[str]:
-    times, timebase, (first, last) = np.asarray(signal.times), signal.timebase, span_of(signal)
-    own, recorded = (
-        f"its times ({span_text((first, last), axis)})",
-        f"the recording ({span_text(axis.span, axis)})",
-    )
+def _checked_overlap(signal: Signal, unit: str, may_count: bool, axis: FrameAxis) -> list[str]:
+    """Whole numbers `may_count` a camera's frames, of which there are a few to each of the recording's."""
+    times, (first, last) = signal.times, span_of(signal)
+    own, recorded = f"its times ({axis.text((first, last))})", f"the recording ({axis.text(axis.span)})"
     keys = _UNIT_KEYS if axis.unit == "s" else f"data.frame_rate and {_UNIT_KEYS}"
-    is_open = isinstance(signal, IntervalSet) and not np.isfinite(signal.stops[-1])
+    is_open = signal.stops is not None and not np.isfinite(signal.stops[-1])
     if first > axis.span[1] or (last < axis.span[0] and not is_open):
         raise EnsweepError(f"{own} miss {recorded}; set offset= to what must be added to them, or {keys}.")
-    outside = _share_outside(times, axis)
-    if not timebase.per_second and timebase.unit != "frames":
+    outside = axis.share_outside(times)
+    if unit not in ("s", "frames"):
         reach = (last - axis.extent[0]) / (axis.extent[1] - axis.extent[0])
-        # Whole numbers may count a camera's frames, of which there are a few to each of the recording's.
-        may_count = is_whole(times - (timebase.offset or 0)) or reach > FARTHEST_REACH
-        counts_each_frame = timebase.unit == "ticks" and np.mean(np.diff(times, prepend=0) == 1) > 0.9
-        if (may_count and outside > MOST_OUTSIDE) or (counts_each_frame and abs(reach - 1) > NOTABLY_OUTSIDE):
+        overshoots = (may_count or reach > FARTHEST_REACH) and outside > MOST_OUTSIDE
+        counts_each_frame = unit == "ticks" and np.mean(np.diff(times, prepend=0) == 1) > 0.9
+        if overshoots or (counts_each_frame and abs(reach - 1) > NOTABLY_OUTSIDE):
             raise EnsweepError(f"{own} and {recorded} can hardly be on one clock; set {keys}.")
         if reach < LEAST_REACH and len(times) > 2:
             return [f"{own} end early in {recorded}; if the clocks differ, set {keys}."]
-    if outside > (
-        MOST_OUTSIDE if isinstance(signal, SampledSeries) and axis.unit == "s" else NOTABLY_OUTSIDE
-    ):
-        return [
-            f"{outside:.0%} of {own} lie outside {recorded}; if the clocks differ, set offset=, or {keys}."
-        ]
-    return []
+    is_series = signal.values is not None and signal.stops is None and axis.unit == "s"
+    doubt = f"{outside:.0%} of {own} lie outside {recorded}; if the clocks differ, set offset=, or {keys}."
+    return [doubt] if outside > (MOST_OUTSIDE if is_series else NOTABLY_OUTSIDE) else []

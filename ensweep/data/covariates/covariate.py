@@ -1,10 +1,33 @@
-"""A stimulus, a behaviour or a list of events, on the frames of a recording."""
+"""A stimulus, a behaviour or a list of events: as it was measured, and on the frames of a recording."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
 from ensweep.data.recording import Recording
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A sampled series has `values`, intervals have `stops`, and events have neither, or only labels."""
+
+    times: np.ndarray
+    time_unit: str
+    """What the file says they count: a unit of time, "ticks" of no stated rate, "dates", "rows", or nothing."""
+    values: np.ndarray | None = None
+    """Numbers with NaN, or text with "", where one is missing. A position has two columns."""
+    stops: np.ndarray | None = None
+    """NaN where an interval lasts until the next starts."""
+    kind: str | None = None
+    """What the file or the user says it is."""
+    unit: str = ""
+    note: str = ""
+    """What else to say back about how it was read."""
+
+    def take(self, rows: np.ndarray) -> Self:
+        values, stops = (None if each is None else each[rows] for each in (self.values, self.stops))
+        return replace(self, times=self.times[rows], values=values, stops=stops)
 
 
 @dataclass

@@ -50,6 +50,13 @@ class FrameAxis:
     def span(self) -> tuple[float, float]:
         return self.starts.min(), self.starts.max() + self.width
 
+    def share_outside(self, times: np.ndarray) -> float:
+        return float(np.mean((times < self.extent[0]) | (times > self.extent[1])))
+
+    def text(self, span: tuple[float, float]) -> str:
+        first, last = (np.format_float_positional(round(float(each), 3) + 0.0, trim="-") for each in span)
+        return f"{first} to {last} s" if self.unit == "s" else f"frame {first} to {last}"
+
     def frames_holding(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Pairs of an index into the sorted `times` and a frame."""
         starts, width = self.starts, self.width
@@ -73,9 +80,7 @@ class FrameAxis:
             within = held[slice(*np.searchsorted(centres, [starts[outer], stops[outer]]))]
             within[within < 0] = outer
         held[order] = held.copy()
-        brief = np.flatnonzero(
-            ~yields & (stops < starts + self.width) & ~np.isin(np.arange(len(starts)), held)
-        )
+        brief = np.setdiff1d(np.flatnonzero(~yields & (stops < starts + self.width)), held)
         which, frames = self.frames_holding(starts[brief])
         is_free = (held[frames] < 0) | yields[held[frames]]
         held[frames[is_free]] = brief[which[is_free]]

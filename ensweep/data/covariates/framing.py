@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ensweep.data.covariates.clocks import GAP_STEPS, on_clock, span_of, span_text
-from ensweep.data.covariates.covariate import Covariate
+from ensweep.data.covariates.clocks import on_clock, span_of
+from ensweep.data.covariates.covariate import Covariate, Signal
 from ensweep.data.covariates.frame_axis import FrameAxis
+from ensweep.data.covariates.keys import VariableKeys
 from ensweep.data.covariates.levels import (
     coded,
     is_categorical,
@@ -16,74 +17,70 @@ from ensweep.data.covariates.levels import (
     n_distinct,
     numbers_of,
 )
-from ensweep.data.covariates.signals import EventTimes, IntervalSet, SampledSeries, Signal
-from ensweep.data.covariates.titles import ANGLE_UNITS
+from ensweep.data.readers.common.names import ANGLE_UNITS, TICKS_A_SECOND
 from ensweep.data.recording import Recording
 from ensweep.support.errors import EnsweepError
 from ensweep.support.text import counted
 
 MOST_CATEGORIES = 500
+# Rows further apart than this many frames, or usual steps, have a gap between them.
+GAP_STEPS = 5
 # A signal marks onsets when it rests most of the time, and nearly all marks stand alone.
 MOST_MARKED, LEAST_ALONE = 0.2, 0.9
 
 
-def on_frames(signal: Signal, recording: Recording) -> Covariate:
-    signal, axis, doubts = on_clock(signal, recording)
+def on_frames(signal: Signal, keys: VariableKeys, recording: Recording) -> Covariate:
+    signal, axis, doubts = on_clock(signal, keys, recording)
     covariate = _framed(signal, axis)
     if covariate.kind != "events" and n_distinct(covariate.values) < 2:
         raise EnsweepError("it never changes during the recording, so nothing can follow it; leave it out.")
     if covariate.kind == "category":
         covariate.values, used = coded(covariate.values)
         covariate.levels = covariate.levels[used]
-        covariate.trials = (
-            _runs(covariate.values, recording) if covariate.trials is None else covariate.trials
-        )
+        if covariate.trials is None:
+            covariate.trials = _runs(covariate.values, recording)
     if len(covariate.levels) > MOST_CATEGORIES:
         raise EnsweepError(f"it has {len(covariate.levels):,} categories; join them, or set kind=number.")
-    covariate.unit = covariate.unit or signal.unit
+    # The "s" of speed_cm_s is not its unit.
+    covariate.unit = (
+        covariate.unit or keys.unit or signal.unit * (signal.unit not in (*TICKS_A_SECOND, "ticks"))
+    )
     return replace(covariate, reading=_reading(covariate, signal, axis), doubts=tuple(doubts))
 
 
 def _framed(signal: Signal, axis: FrameAxis) -> Covariate:
-    times, values, kind = np.asarray(signal.times), signal.values, signal.kind
-    if isinstance(signal, EventTimes):
-        return _events(times, values, axis)
+    values, kind = signal.values, signal.kind
     if values is not None and kind in (None, "series", "intervals") and not is_categorical(values):
         kind = "angle" if signal.unit.lower() in ANGLE_UNITS else "number"
     if values is not None and kind in ("number", "position", "angle"):
-        return _quantity(signal, kind, axis)
-    if isinstance(signal, IntervalSet):
+        return _quantity(signal, numbers_of(values), kind, axis)
+    if signal.stops is not None:
         return _intervals(signal, axis)
-    if kind == "events":
-        return _events(*_onsets(signal, axis), axis)
-    return _states(signal, axis)
+    if values is None:
+        return _events(signal.times, None, axis)
+    return _onsets(signal.times, values, axis) if kind == "events" else _states(signal, values, axis)
 
 
 def _events(times: np.ndarray, labels: np.ndarray | None, axis: FrameAxis) -> Covariate:
     which, frames = axis.frames_holding(times)
     codes, levels = (np.zeros(len(which)), np.empty(0)) if labels is None else coded(labels[which])
-    known = ~np.isnan(codes)
+    known, levels = ~np.isnan(codes), levels if len(levels) > 1 else np.array(["event"])
     if not known.any():
-        raise EnsweepError(
-            "none of its events falls into a frame of the recording; check times= and offset=."
-        )
-    return Covariate(
-        "events", codes[known], levels if len(levels) > 1 else np.array(["event"]), frames[known]
-    )
+        raise EnsweepError("none of its events falls into a frame; check times= and offset=.")
+    return Covariate("events", codes[known], levels, frames[known])
 
 
-def _onsets(series: SampledSeries, axis: FrameAxis) -> tuple[np.ndarray, np.ndarray | None]:
+def _onsets(times: np.ndarray, values: np.ndarray, axis: FrameAxis) -> Covariate:
     """The rows of a log are events. A sampled signal has one wherever it leaves zero, or rises half way."""
-    times, values = np.asarray(series.times), series.values
     is_held = np.count_nonzero(values[1:] == values[:-1]) > len(values) / 2
     is_analogue = not is_held and not is_categorical(values)
     is_sampled = is_evenly_spaced(times) and not _is_sparse(times, axis) and (is_held or is_analogue)
     if axis.unit != "frame" and not is_sampled:
-        return times, values
+        return _events(times, values, axis)
     if is_analogue:
         values = values > (np.nanmin(values) + np.nanmax(values)) / 2
     is_new = np.append(True, values[1:] != values[:-1]) & ~is_off(values)
-    return times[is_new], values[is_new]
+    return _events(times[is_new], values[is_new], axis)
 
 
 def _is_sparse(times: np.ndarray, axis: FrameAxis) -> bool:
@@ -91,18 +88,16 @@ def _is_sparse(times: np.ndarray, axis: FrameAxis) -> bool:
 
 
 def _marks_onsets(values: np.ndarray) -> bool:
-    if values.dtype.kind == "U":
-        return False
-    marked = np.nan_to_num(numbers_of(values)) != 0
+    marked = np.nan_to_num(values) != 0
     onsets = np.count_nonzero(np.diff(marked, prepend=False) & marked)
     return bool(0 < marked.mean() <= MOST_MARKED and onsets >= LEAST_ALONE * marked.sum())
 
 
-def _states(series: SampledSeries, axis: FrameAxis) -> Covariate:
+def _states(series: Signal, values: np.ndarray, axis: FrameAxis) -> Covariate:
     """Each label lasts until the next, unless the rows are events or the states are pulses."""
-    times, values, is_told = np.asarray(series.times), series.values, series.kind is not None
-    if not is_told and axis.unit == "frame" and _marks_onsets(values):
-        return _events(*_onsets(series, axis), axis)
+    times, is_told = series.times, series.kind is not None
+    if not is_told and axis.unit == "frame" and values.dtype.kind != "U" and _marks_onsets(values):
+        return _onsets(times, values, axis)
     is_log = axis.unit != "frame" and is_on_off_log(values)
     is_sparse = _is_sparse(times, axis)
     is_list = is_sparse or (n_distinct(values) == 1 and not is_evenly_spaced(times))
@@ -127,7 +122,7 @@ def _states(series: SampledSeries, axis: FrameAxis) -> Covariate:
     return covariate if is_sparse and not is_log else replace(covariate, trials=None)
 
 
-def _intervals(intervals: IntervalSet, axis: FrameAxis) -> Covariate:
+def _intervals(intervals: Signal, axis: FrameAxis) -> Covariate:
     """Labels are compared with each other. Intervals that are all alike are compared with the rest."""
     starts, stops, values = intervals.times, _stops(intervals), intervals.values
     is_brief = np.median(stops - starts) < 0.999 * axis.width
@@ -139,13 +134,12 @@ def _intervals(intervals: IntervalSet, axis: FrameAxis) -> Covariate:
         return _taken(Covariate("category", codes, levels), held)
     held[np.isnan(codes[held])] = -1
     trials = np.cumsum(np.diff(held, prepend=-2) != 0) - 1
-    return Covariate(
-        "category", (held >= 0).astype(np.float64), np.array(["outside", "during"]), trials=trials
-    )
+    return Covariate("category", 1.0 * (held >= 0), np.array(["outside", "during"]), trials=trials)
 
 
-def _stops(intervals: IntervalSet) -> np.ndarray:
-    return np.where(np.isnan(intervals.stops), np.append(intervals.times[1:], np.inf), intervals.stops)
+def _stops(intervals: Signal) -> np.ndarray:
+    stops = np.asarray(intervals.stops)
+    return np.where(np.isnan(stops), np.append(intervals.times[1:], np.inf), stops)
 
 
 def _taken(by_interval: Covariate, held: np.ndarray) -> Covariate:
@@ -161,8 +155,7 @@ def _runs(codes: np.ndarray, recording: Recording) -> np.ndarray:
     return np.where(np.isnan(codes), -1, np.cumsum(is_new & ~np.isnan(codes)) - 1)
 
 
-def _quantity(signal: Signal, kind: str, axis: FrameAxis) -> Covariate:
-    values = numbers_of(np.asarray(signal.values))
+def _quantity(signal: Signal, values: np.ndarray, kind: str, axis: FrameAxis) -> Covariate:
     if kind == "number":
         return _number(signal, values, axis)
     if kind == "position":
@@ -171,7 +164,7 @@ def _quantity(signal: Signal, kind: str, axis: FrameAxis) -> Covariate:
         points[unknown := np.isnan(points).any(axis=1)] = np.nan
         return Covariate(kind, points, trials=None if x.trials is None else np.where(unknown, -1, x.trials))
     # An angle is averaged as a point on the circle.
-    unit = _angle_unit(signal.unit, values)
+    unit = ANGLE_UNITS.get(signal.unit.lower()) or _angle_unit(np.nanmax(np.abs(values), initial=0))
     radians = np.radians(values) if unit == "degrees" else values
     x, y = (_number(signal, part(radians), axis) for part in (np.cos, np.sin))
     # The second modulo is for what rounds up to a whole turn.
@@ -179,25 +172,19 @@ def _quantity(signal: Signal, kind: str, axis: FrameAxis) -> Covariate:
     return Covariate(kind, angles, trials=x.trials, unit=unit)
 
 
-def _angle_unit(stated: str, values: np.ndarray) -> str:
-    if stated.lower() in ANGLE_UNITS:
-        return ANGLE_UNITS[stated.lower()]
-    largest = np.nanmax(np.abs(values), initial=0)
+def _angle_unit(largest: float) -> str:
     if largest > 360:
-        raise EnsweepError(
-            f"it reaches {largest:g}, which is more than a turn; set unit=degrees or unit=radians."
-        )
+        raise EnsweepError(f"it reaches {largest:g}, more than a turn; set unit=degrees or unit=radians.")
     return "degrees" if largest > 6.3 else "radians"
 
 
 def _number(signal: Signal, values: np.ndarray, axis: FrameAxis) -> Covariate:
-    times = np.asarray(signal.times)
-    if isinstance(signal, IntervalSet):
-        held = axis.intervals_holding(times, _stops(signal), yields=np.isnan(values))
+    if signal.stops is not None:
+        held = axis.intervals_holding(signal.times, _stops(signal), yields=np.isnan(values))
         return _taken(Covariate("number", values), held)
     if axis.unit == "frame":
         return Covariate("number", values[axis.centres.astype(int)])
-    return Covariate("number", _resampled(times, values, axis))
+    return Covariate("number", _resampled(signal.times, values, axis))
 
 
 def _resampled(times: np.ndarray, values: np.ndarray, axis: FrameAxis) -> np.ndarray:
@@ -215,21 +202,17 @@ def _resampled(times: np.ndarray, values: np.ndarray, axis: FrameAxis) -> np.nda
 
 
 def _reading(covariate: Covariate, signal: Signal, axis: FrameAxis) -> str:
-    count, n_levels = len(np.asarray(signal.times)), len(covariate.levels)
-    what = {
-        "category": "during or outside"
-        if "during" in covariate.levels.tolist()
-        else f"{n_levels} categories",
-        "events": counted(len(covariate.frames), "event")
-        + (f" with {n_levels} labels" if n_levels > 1 else ""),
-        "angle": "an angle",
-    }.get(covariate.kind, f"a {covariate.kind}")
-    what += f" in {covariate.unit}" if covariate.unit and not n_levels else ""
-    note = f" {signal.note}" if signal.note else ""
+    kind, count, n_levels = covariate.kind, len(signal.times), len(covariate.levels)
+    if kind == "events":
+        what = counted(len(covariate.frames), "event") + f" with {n_levels} labels" * (n_levels > 1)
+    elif kind == "category":
+        what = "during or outside" if "during" in covariate.levels.tolist() else f"{n_levels} categories"
+    else:
+        what = ("an " if kind == "angle" else "a ") + kind + f" in {covariate.unit}" * bool(covariate.unit)
     if axis.unit in ("frame", "trial"):
-        return f"Read as {what}, from {count:,} values, one for each {axis.unit}.{note}"
-    rows = {SampledSeries: "sample", EventTimes: "time", IntervalSet: "interval"}[type(signal)]
+        return f"Read as {what}, from {count:,} values, one for each {axis.unit}. {signal.note}".strip()
+    row = "interval" if signal.stops is not None else "time" if signal.values is None else "sample"
     return (
-        f"Read as {what}, from {counted(count, rows)} over {span_text(span_of(signal), axis)}; "
-        f"the recording spans {span_text(axis.span, axis)}.{note}"
-    )
+        f"Read as {what}, from {counted(count, row)} over {axis.text(span_of(signal))}; "
+        f"the recording spans {axis.text(axis.span)}. {signal.note}"
+    ).strip()

@@ -10,7 +10,6 @@ from ensweep.data.covariates.covariate import Covariate
 from ensweep.data.covariates.framing import on_frames
 from ensweep.data.covariates.keys import KINDS, VariableKeys, keys_of
 from ensweep.data.covariates.reading import is_path, read_signals
-from ensweep.data.covariates.table_signals import Signals
 from ensweep.data.recording import Recording
 from ensweep.data.sources import listing
 from ensweep.support.checks import require_choice
@@ -30,22 +29,25 @@ def gather(
     covariates: dict[str, Covariate] = {}
     doubts, names = [], [""]
     for name, keys, renames in _sources(given):
-        own_kind = told.get(name) or keys.kind or told.get("")
-        signals = read_signals(name, replace(keys, kind=own_kind, kinds=told), own_file)
-        # Of the many that a file holds, those that do not fit are left out.
-        framed, complaints = _on_frames(signals, recording)
-        if complaints and (not framed or not is_path(keys.source) or len(keys.values) > 1):
-            own_name, complaint = _most_telling(complaints)
-            raise EnsweepError(
-                f"Cannot relate {name if renames and len(signals) == 1 else own_name}: {complaint}"
-            )
-        if complaints:
-            doubts.append(
-                f"Left out {listing(complaints)}. Cannot relate {': '.join(_most_telling(complaints))}"
-            )
-        for own_name, covariate in framed.items():
+        keys = replace(keys, kind=told.get(name) or keys.kind or told.get(""), kinds=told)
+        signals, complaints = read_signals(name, keys, own_file), {}
+        for own_name, signal in signals.items():
             key = name if renames and len(signals) == 1 else own_name
-            covariates[f"{name}:{key}" if key in covariates else key] = covariate
+            try:
+                if isinstance(signal, EnsweepError):
+                    raise signal
+                covariates[f"{name}:{key}" if key in covariates else key] = on_frames(signal, keys, recording)
+            except EnsweepError as error:
+                complaints[key] = str(error)
+        if complaints:
+            # One that a key resolves comes before one about a constant.
+            refusal = "Cannot relate " + ": ".join(
+                min(complaints.items(), key=lambda each: "=" not in each[1])
+            )
+            # Of the many that a file holds, those that do not fit are left out.
+            if len(complaints) == len(signals) or not is_path(keys.source) or len(keys.values) > 1:
+                raise EnsweepError(refusal)
+            doubts.append(f"Left out {listing(complaints)}. {refusal}")
         names += [*signals, *[name] * renames]
     if not covariates:
         raise EnsweepError("There is no variable to relate; give some, as in relate({'grating': values}).")
@@ -71,20 +73,3 @@ def _sources(given: Any) -> list[tuple[str, VariableKeys, bool]]:
 def _name_of(source: Any) -> str:
     name = os.fspath(source) if is_path(source) else getattr(source, "name", None)
     return str(name) if isinstance(name, str | int) else "variable"
-
-
-def _on_frames(signals: Signals, recording: Recording) -> tuple[dict[str, Covariate], dict[str, str]]:
-    framed, complaints = {}, {}
-    for name, signal in signals.items():
-        try:
-            if isinstance(signal, EnsweepError):
-                raise signal
-            framed[name] = on_frames(signal, recording)
-        except EnsweepError as error:
-            complaints[name] = str(error)
-    return framed, complaints
-
-
-def _most_telling(complaints: dict[str, str]) -> tuple[str, str]:
-    """One that a key resolves, before one about a constant."""
-    return min(complaints.items(), key=lambda each: "=" not in each[1])

@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
@@ -21,6 +21,8 @@ _KEY_IN_TEXT = re.compile(rf"\s+({'|'.join(VARIABLE_KEYS)})=")
 
 @dataclass(frozen=True, eq=False)
 class VariableKeys:
+    """A column is a title, or a number from 0."""
+
     source: Any
     values: tuple[Any, ...] = ()
     times: Any = None
@@ -103,25 +105,17 @@ def variable(
     if rate is not None and time_unit not in (None, "frames"):
         raise EnsweepError("rate and time_unit both give the unit of time; set only one.")
     if times is not None and (starts is not None or stops is not None):
-        raise EnsweepError(
-            "times is for samples and events, starts and stops for intervals; set only one kind."
-        )
-    if path is None:
-        path, values = values, None
-    unit = None if unit is None else str(unit)
-    return VariableKeys(
-        path,
-        _columns("values", values),
-        times,
-        rate,
-        starts,
-        stops,
-        _columns("by", by),
-        time_unit,
-        offset,
-        kind,
-        unit,
-    )
+        raise EnsweepError("times is for samples and events, starts and stops for intervals; set only one.")
+    source, values = (values, None) if path is None else (path, values)
+    values, by, unit = _columns("values", values), _columns("by", by), None if unit is None else str(unit)
+    # Users count columns from 1, unless one of their numbers is 0.
+    first = int(0 not in map(_number, [*values, *by, times, starts, stops]))
+
+    def from_zero(*columns: Any) -> tuple[Any, ...]:
+        return tuple(each if (number := _number(each)) is None else number - first for each in columns)
+
+    (times, starts, stops), values, by = from_zero(times, starts, stops), from_zero(*values), from_zero(*by)
+    return VariableKeys(source, values, times, rate, starts, stops, by, time_unit, offset, kind, unit)
 
 
 def keys_of(given: Any) -> VariableKeys:
@@ -141,9 +135,7 @@ def keys_of(given: Any) -> VariableKeys:
 def with_keys(text: str, typed: Mapping[str, str]) -> str:
     """Adds the keys of a command to one of its variables, whose own keys count most."""
     own = _KEY_IN_TEXT.findall(text)
-    return " ".join(
-        [text, *(f"{key}={typed[key]}" for key in VARIABLE_KEYS if key in typed and key not in own)]
-    )
+    return text + "".join(f" {key}={typed[key]}" for key in VARIABLE_KEYS if key in typed and key not in own)
 
 
 @contextmanager
@@ -157,18 +149,6 @@ def keys_written_as(example: str) -> Iterator[None]:
         raise type(error)(f"{error} Here such a key is written as in {example}.") from None
 
 
-def counting_from_zero(keys: VariableKeys) -> VariableKeys:
-    """Column numbers as integers from 0. Users count from 1, unless one of their numbers is 0."""
-    single = {key: getattr(keys, key) for key in ("times", "starts", "stops")}
-    first = int(0 not in map(_number, [*keys.values, *keys.by, *single.values()]))
-
-    def moved(column: Any) -> Any:
-        return column if (number := _number(column)) is None else number - first
-
-    several = {key: tuple(map(moved, getattr(keys, key))) for key in ("values", "by")}
-    return replace(keys, **several | {key: moved(column) for key, column in single.items()})
-
-
 def _number(column: Any) -> int | None:
     return int(str(column)) if isinstance(column, Real | str) and str(column).isdecimal() else None
 
@@ -178,7 +158,5 @@ def _columns(key: str, given: Any) -> tuple[Any, ...]:
         given = re.findall(r"\d+", given)
     columns = () if given is None else tuple(given) if isinstance(given, list | tuple) else (given,)
     if not all(isinstance(each, str) or _number(each) is not None for each in columns):
-        raise EnsweepError(
-            f"{key} takes the titles or numbers of columns; give an array as the first argument."
-        )
+        raise EnsweepError(f"{key} takes columns by title or number; give an array as the first argument.")
     return columns

@@ -1,6 +1,5 @@
 """Variables as `given=` needs them: each tick's place among the knots of a neuron's baseline."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -25,27 +24,21 @@ LAG_SHARE = 1 / 12
 
 def with_given(recording: Recording, given: Any, own_file: str | None = None) -> Recording:
     """`given` is whatever `relate` takes."""
+    by_tick = recording.spike_trains is not None and recording.source_frames is None
+    clock = _by_tick(recording) if by_tick else recording
     with keys_written_as('given="FILE rate=30"'):
-        covariates = gather(given, recording, own_file=own_file)
+        covariates = gather(given, clock, own_file=own_file)
     facts = "".join(f"; given {name}: r{each.reading[1:-1]}" for name, each in covariates.items())
-    n_ticks, repeats = recording.n_frames, 1
-    if recording.spike_trains is not None and recording.source_frames is None:
-        with warnings.catch_warnings(action="ignore"):
-            covariates = gather(given, _by_tick(recording), own_file=own_file)
-        n_ticks *= TICKS_A_FRAME
-    elif recording.spike_trains is not None:
-        repeats = TICKS_A_FRAME
-    places = np.vstack([_places(each, n_ticks) for each in covariates.values()]).repeat(repeats, axis=1)
+    places = np.vstack([_places(each, clock.n_frames) for each in covariates.values()])
+    places = places.repeat(1 if by_tick or recording.spike_trains is None else TICKS_A_FRAME, axis=1)
     found = Given(tuple(covariates), places.astype(np.float32))
     return replace(recording, given=found, description=recording.description + facts)
 
 
 def _by_tick(recording: Recording) -> Recording:
     """For its clock alone: variables with times keep their precision, and a value a frame is repeated."""
-    frames, width = (
-        np.repeat(np.arange(recording.n_frames), TICKS_A_FRAME),
-        recording.frame_width / TICKS_A_FRAME,
-    )
+    frames = np.repeat(np.arange(recording.n_frames), TICKS_A_FRAME)
+    width = recording.frame_width / TICKS_A_FRAME
     assert recording.frame_times is not None
     return replace(
         recording,

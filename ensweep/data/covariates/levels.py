@@ -1,11 +1,11 @@
 """What a vector's values are: quantities or labels, and which labels are one."""
 
-import unicodedata
 import warnings
 
 import numpy as np
 
-from ensweep.data.readers.common.numbers import is_value, number
+from ensweep.data.readers.common.names import folded, spelling
+from ensweep.data.readers.common.numbers import as_numbers_or_names, first_stray, is_known, is_value
 from ensweep.data.recording import plain_ids
 from ensweep.data.sources import listing
 from ensweep.support.errors import EnsweepError, EnsweepWarning
@@ -15,10 +15,6 @@ MOST_NUMBERED_CATEGORIES = 20
 # A log of on and off may state a value again, as at its first and last row.
 LEAST_ALTERNATING = 0.9
 _OFF_WORDS = ("off", "low", "false", "no", "stop", "end", "offset")
-
-
-def is_known(values: np.ndarray) -> np.ndarray:
-    return values != "" if values.dtype.kind == "U" else np.isfinite(values)
 
 
 def n_distinct(values: np.ndarray) -> int:
@@ -57,16 +53,15 @@ def marks_starts_and_stops(values: np.ndarray) -> bool:
 
 def numbers_if_meant(values: np.ndarray) -> np.ndarray:
     """A stray word must not turn a quantity into hundreds of categories."""
-    if values.dtype.kind != "U":
-        return values
-    distinct, indices = np.unique(values, return_inverse=True)
-    cells = distinct.tolist()
+    cells = np.unique(values).tolist() if values.dtype.kind == "U" else []
     if sum(map(is_value, cells)) <= max(MOST_NUMBERED_CATEGORIES, len(cells) / 2):
         return values
-    if strays := [cell for cell in cells if number(cell) is None]:
-        row, word = np.argmax(values == strays[0]) + 1, strays[0][:40]
-        raise EnsweepError(f"its row {row} holds {word!r} among numbers; correct it, or set kind=category.")
-    return np.array(list(map(number, cells)))[indices]
+    if (row := first_stray(values)) is not None:
+        word = str(values[row])[:40]
+        raise EnsweepError(
+            f"its row {row + 1} holds {word!r} among numbers; correct it, or set kind=category."
+        )
+    return as_numbers_or_names(values)
 
 
 def numbers_of(values: np.ndarray) -> np.ndarray:
@@ -87,14 +82,11 @@ def coded(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _spelt_alike(labels: np.ndarray) -> np.ndarray:
-    """Labels that differ only in case, Unicode form, outer spaces or a full stop get one spelling."""
-    distinct, indices, counts = np.unique(labels, return_inverse=True, return_counts=True)
-    plain = [unicodedata.normalize("NFC", label).strip() for label in distinct.tolist()]
-    folded = [unicodedata.normalize("NFKC", label).casefold().rstrip(".") or label for label in plain]
-    spellings = {folded[index]: plain[index] for index in np.argsort(counts, kind="stable")}
-    if changed := {
-        f"{own} as {spellings[key]}" for own, key in zip(plain, folded, strict=True) if own != spellings[key]
-    }:
-        doubt = f"Took the label {listing(sorted(changed))}; if they mean different things, rename one."
+    """Labels that differ only in case, Unicode form, spaces or a full stop get their commonest spelling."""
+    distinct, indices, counts = np.unique(np.char.strip(labels), return_inverse=True, return_counts=True)
+    commonest = {folded(each): each for each in distinct[np.argsort(counts, kind="stable")].tolist()}
+    taken = {each: commonest[folded(each)] for each in distinct.tolist()}
+    if changed := [f"{own} as {new}" for own, new in taken.items() if spelling(own) != spelling(new)]:
+        doubt = f"Took the label {listing(changed)}; if they mean different things, rename one."
         warnings.warn(doubt, EnsweepWarning, stacklevel=1)
-    return np.array([spellings[key] for key in folded], str)[indices]
+    return np.array(list(taken.values()), str)[indices]

@@ -1,5 +1,6 @@
 """The behaviour, stimuli, events and trial columns of an NWB file."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -18,32 +19,16 @@ from ensweep.data.readers.nwb.tables import flat_columns, name_of, ragged_column
 _PLACES = ("acquisition", "processing", "stimulus", "intervals", "events", "analysis")
 _NEURAL_SERIES = ("RoiResponseSeries", "ElectricalSeries", "SpikeEventSeries")
 # Only its name tells a time that counts from the trial's start from a duration, such as reaction_time.
-_MOMENTS = {
-    "start",
-    "stop",
-    "end",
-    "onset",
-    "offset",
-    "on",
-    "off",
-    "in",
-    "out",
-    "cue",
-    "go",
-    "stim",
-    "reward",
-}
+_MOMENTS = re.compile(r"\b(start|stop|end|onset|offset|on|off|in|out|cue|go|stim|reward)\b")
 
 
 def nwb_offers(path: Path, keys: VariableKeys) -> dict[str, Callable[[], VectorTable]]:
     offers: dict[str, Callable[[], VectorTable]] = {}
     with h5py.File(path, "r") as file:
-        groups: list[Any] = []
+        nodes: list[Any] = []
         for place in filter(file.__contains__, _PLACES):
-            file[place].visititems(
-                lambda _, node: groups.append(node) if isinstance(node, h5py.Group) else None
-            )
-        for group in groups:
+            file[place].visititems(lambda _, node: nodes.append(node))
+        for group in (node for node in nodes if isinstance(node, h5py.Group)):
             name = group.name.lstrip("/")
             if "id" in group and len(group["id"]) and ("start_time" in group or "timestamp" in group):
                 for table in _tables(group, keys):
@@ -91,52 +76,47 @@ def _tables(group: Any, keys: VariableKeys) -> Iterator[VectorTable]:
     name, flat = name_of(group), flat_columns(group)
     columns = [Vector(f"{name}/{key}", values) for key, values in flat.items() if key != "id"]
     if "timestamp" in flat:
-        whole = VectorTable(name, columns, [], _seconds(flat["timestamp"]))
-        yield whole
-        for each in columns:
-            if each.title != f"{name}/timestamp":
-                yield replace(whole, name=each.title, offered=[replace(each, kind="events")])
+        times = _seconds(flat["timestamp"])
+        yield VectorTable(name, columns, [], times)
+        for each in (each for each in columns if each.title != f"{name}/timestamp"):
+            yield VectorTable(each.title, columns, [replace(each, kind="events")], times)
         return
     starts = flat["start_time"].astype(np.float64)
     stops = flat.get("stop_time", starts * np.nan)
     stops = np.where(stops < starts, np.nan, stops)
-    columns = [_as_times(each, starts, stops, keys.kind_of(each.title)) for each in columns]
-    whole = VectorTable(name, columns, [], _seconds(starts), _seconds(stops))
-    yield whole
-    for each in columns:
-        is_events = each.unit == "s"
-        yield (
-            VectorTable(each.title, columns, [], each)
-            if is_events
-            else replace(whole, name=each.title, offered=[each])
-        )
+    columns = [_as_times(each, starts, stops, keys) for each in columns]
+    yield VectorTable(name, columns, [], _seconds(starts), _seconds(stops))
+    yield from (_one_column(each, columns, starts, stops) for each in columns)
     for key in (key for key in group if f"{key}_index" in group and not group[key].dtype.names):
         if len(group[key]) and group[key].ndim == 1 and type_of(group[f"{key}_index"]) == "VectorIndex":
             entries = ragged_column(group, key)
             rows = np.repeat(np.arange(len(starts)), list(map(len, entries)))
-            each = Vector(f"{name}/{key}", np.concatenate(entries))
-            each = _as_times(each, starts[rows], stops[rows], keys.kind_of(each.title))
-            if each.unit == "s":
-                yield VectorTable(each.title, [], times=each)
-            elif each.values.dtype.kind in "Uiuf":
-                yield VectorTable(
-                    each.title, [each], times=_seconds(starts[rows]), stops=_seconds(stops[rows])
-                )
+            each = _as_times(
+                Vector(f"{name}/{key}", np.concatenate(entries)), starts[rows], stops[rows], keys
+            )
+            if each.values.dtype.kind in "Uiuf":
+                yield _one_column(each, [each], starts[rows], stops[rows])
 
 
-def _as_times(column: Vector, starts: np.ndarray, stops: np.ndarray, kind: str | None) -> Vector:
+def _one_column(column: Vector, beside: list[Vector], starts: np.ndarray, stops: np.ndarray) -> VectorTable:
+    if column.unit == "s":
+        return VectorTable(column.title, beside, [], column)
+    return VectorTable(column.title, beside, [column], _seconds(starts), _seconds(stops))
+
+
+def _as_times(column: Vector, starts: np.ndarray, stops: np.ndarray, keys: VariableKeys) -> Vector:
     """The column in seconds on the recording's clock if it holds the times of events, or else as it is."""
-    values, title = column.values, set(words(column.title.rpartition("/")[2]))
+    values, kind, title = column.values, keys.kind_of(column.title), words(column.title.rpartition("/")[2])
     if values.dtype.kind != "f" or kind not in (None, "events") or np.isnan(values).all():
         return column
     usual = np.median(np.diff(np.unique(starts)).tolist() or np.nan_to_num(stops - starts))
     is_near = (values >= starts - usual / 2) & (values <= np.fmax(stops, starts + usual) + usual)
     if np.mean(is_near[~np.isnan(values)]) > 0.9:
         return replace(column, unit="s")
-    is_time = bool(title & {"time", "onset"})
-    if is_time and (kind == "events" or title & _MOMENTS) and np.nanmedian(np.abs(values)) < 2 * usual:
+    if "time" not in title and "onset" not in title:
+        return column
+    is_moment = _MOMENTS.search(" ".join(title))
+    if (is_moment or kind == "events") and np.nanmedian(np.abs(values)) < 2 * usual:
         return replace(column, values=starts + values, unit="s", note="They count from each trial's start.")
-    if is_time and title & _MOMENTS:
-        return replace(column, unit="s")
-    note = "Set kind=events if these are times from each trial's start." if is_time else ""
-    return replace(column, note=note)
+    note = "Set kind=events if these are times from each trial's start."
+    return replace(column, unit="s") if is_moment else replace(column, note=note)

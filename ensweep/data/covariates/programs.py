@@ -3,25 +3,44 @@
 import re
 from dataclasses import replace
 
+import numpy as np
+
 from ensweep.data.covariates.levels import marks_starts_and_stops
-from ensweep.data.covariates.vectors import VectorTable
+from ensweep.data.covariates.vectors import Vector, VectorTable
+
+# DeepLabCut's own default, below which it does not draw a point.
+LEAST_LIKELIHOOD = 0.6
 
 
-def as_its_program_means(table: VectorTable) -> VectorTable:
-    return _deeplabcut(table) or _boris(table) or _psychopy(table) or _inscopix(table) or table
+def as_its_program_means(table: VectorTable, kind: str | None) -> VectorTable:
+    for part in [
+        title.removesuffix("_likelihood") for title in table.titles if title.endswith("_likelihood")
+    ]:
+        table = _with_body_part(table, part, kind)
+    if any(title.endswith(".started") for title in table.titles):
+        # PsychoPy's columns such as trials.thisN and thisRow.t number its loops.
+        return replace(
+            table, offered=[each for each in table.others() if not re.search(r"\bthis[A-Z]", each.title)]
+        )
+    if (channel := table.find("Channel Name")) and table.find("Value"):
+        # The export of Inscopix's GPIO has a row for each change of any channel.
+        return replace(table, by=(channel,))
+    return _boris(table) or table
 
 
-def _deeplabcut(table: VectorTable) -> VectorTable | None:
-    """A body part has the columns x, y and likelihood."""
-    titled = {each.title: each for each in table.columns}
-    parts = [title.removesuffix("_likelihood") for title in titled if title.endswith("_likelihood")]
-    parts = [part for part in parts if {f"{part}_x", f"{part}_y"} <= titled.keys()]
-    if not parts:
-        return None
+def _with_body_part(table: VectorTable, part: str, kind: str | None) -> VectorTable:
+    """DeepLabCut gives each the columns x, y and likelihood."""
+    x, y, likelihood = (table.find(f"{part}_{each}") for each in ("x", "y", "likelihood"))
+    if not (x and y and likelihood) or likelihood.values.dtype.kind == "U":
+        return table
+    share = np.mean(likelihood.values < LEAST_LIKELIHOOD)
+    note = f"Its likelihood was not used, and is below {LEAST_LIKELIHOOD} in {share:.0%} of the rows."
+    noted = {each: replace(each, note=note) for each in (x, y)}
+    position = Vector(part, np.column_stack([x.values, y.values]), kind="position", note=note)
+    offered = [each for each in table.others() if each not in (x, y, likelihood)]
+    offered += [position] if kind in (None, "position") else noted.values()
     return replace(
-        table,
-        offered=[each for each in table.columns if each.title.removesuffix("_likelihood") not in parts],
-        pairs={part: (titled[f"{part}_x"], titled[f"{part}_y"]) for part in parts},
+        table, columns=[*(noted.get(each, each) for each in table.columns), position], offered=offered
     )
 
 
@@ -32,21 +51,4 @@ def _boris(table: VectorTable) -> VectorTable | None:
     has_bouts = subject is not None and table.find("Start (s)") is not None
     if behaviour is None or not (status or has_bouts):
         return None
-    return replace(
-        table, offered=[] if has_bouts else status, by=(subject, behaviour) if subject else (behaviour,)
-    )
-
-
-def _psychopy(table: VectorTable) -> VectorTable | None:
-    """Columns such as trials.thisN and thisRow.t number the loops."""
-    if not any(each.title.endswith(".started") for each in table.columns):
-        return None
-    return replace(
-        table, offered=[each for each in table.columns if not re.search(r"\bthis[A-Z]", each.title)]
-    )
-
-
-def _inscopix(table: VectorTable) -> VectorTable | None:
-    """The export of its GPIO has a row for each change of any channel."""
-    channel = table.find("Channel Name")
-    return replace(table, by=(channel,)) if channel and table.find("Value") else None
+    return replace(table, offered=[] if has_bouts else status, by=tuple(filter(None, (subject, behaviour))))

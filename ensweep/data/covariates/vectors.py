@@ -1,18 +1,15 @@
 """Named vectors of one length: what every file and object is turned into, before its meaning is known."""
 
-import re
-from collections.abc import Collection
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
-from ensweep.data.covariates.titles import unit_in
-from ensweep.data.readers.common.numbers import is_value, number
+from ensweep.data.readers.common import names
+from ensweep.data.readers.common.numbers import as_numbers_or_names
 from ensweep.data.recording import plain_ids
-from ensweep.data.sources import listing
 from ensweep.support.errors import EnsweepError
-from ensweep.support.text import counted
 
 # x, y and z, or a column a stimulus; anything wider is a recording or a movie.
 MOST_COLUMNS = 16
@@ -32,7 +29,13 @@ class Vector:
         values = plain_values(given)
         if values.dtype.kind == "m":
             values, unit = values / np.timedelta64(1, "s"), "s"
-        return cls(title, values, unit or unit_in(title))
+        return cls(title, values, unit or names.unit_in(title))
+
+    @property
+    def role(self) -> str:
+        """One of "times", "starts", "stops" or "durations", if its title says that and nothing else."""
+        role, thing = names.timing(self.title)
+        return "" if thing else role
 
 
 @dataclass(frozen=True)
@@ -47,8 +50,6 @@ class VectorTable:
     """These three, where the source tells."""
     is_titled: bool = True
     """False for an array, whose columns have only its name and their numbers."""
-    pairs: dict[str, tuple[Vector, Vector]] = field(default_factory=dict)
-    """The columns that are x and y of one thing, by its name."""
 
     @classmethod
     def of_array(cls, name: str, given: Any, unit: str = "", **known: Any) -> Self:
@@ -58,32 +59,18 @@ class VectorTable:
         if values.ndim == 1:
             return cls(name, [replace(whole, values=values)], is_titled=False, **known)
         if values.ndim > 2 or min(values.shape) > MOST_COLUMNS:
-            raise EnsweepError(
-                f"it is {' × '.join(map(str, values.shape))}; give a vector for each variable."
-            )
+            raise EnsweepError(f"it is {' × '.join(map(str, values.shape))}; give each variable as a vector.")
         parts = values if len(values) < values.shape[1] else values.T
         columns = [replace(whole, title=f"{name}[{index}]", values=each) for index, each in enumerate(parts)]
         return cls(name, columns, is_titled=False, **known)
 
-    def find(self, column: str | int) -> Vector | None:
-        """By its title, or by its number from 0."""
-        if isinstance(column, int):
-            return self.columns[column] if column < len(self.columns) else None
-        titled = {each.title: each for each in self.columns}
-        found = matching(column, titled)
-        return titled[found[0]] if len(found) == 1 else None
+    @property
+    def titles(self) -> list[str]:
+        return [each.title for each in self.columns]
 
-    def column(self, key: str, column: Vector | str | int) -> Vector:
-        """The column that a key names."""
-        found = column if isinstance(column, Vector) else self.find(column)
-        if found is None and isinstance(column, int):
-            raise EnsweepError(
-                f"it has {counted(len(self.columns), 'column')}; set {key}= to a lower number."
-            )
-        if found is None:
-            titles = listing([*self.pairs, *(each.title for each in self.columns)], 30)
-            raise EnsweepError(f"{key}={column} names no single variable; choose from {titles}.")
-        return found
+    def find(self, title: str) -> Vector | None:
+        found = matching(title, self.titles)
+        return self.columns[self.titles.index(found[0])] if len(found) == 1 else None
 
     def others(self) -> list[Vector]:
         """The columns that are neither its clock nor separate its rows."""
@@ -91,20 +78,51 @@ class VectorTable:
         return [each for each in offered if each not in (self.times, self.stops, *self.by)]
 
 
-def matching(wanted: str, names: Collection[str]) -> list[str]:
+def matching(wanted: str, known: Collection[str]) -> list[str]:
     """Takes a whole name, or its last parts; failing that, in any case and without its unit."""
 
     def dotted(name: str) -> str:
         return "." + name.strip("/ ").replace("/", ".")
 
-    def bare(name: str) -> str:
-        return re.sub(r"\s*\(.*\)$", "", name).strip().casefold()
-
     return (
-        [name for name in names if dotted(name) == dotted(wanted)]
-        or [name for name in names if dotted(name).endswith(dotted(wanted))]
-        or [name for name in names if bare(name) == wanted.casefold()]
+        [name for name in known if dotted(name) == dotted(wanted)]
+        or [name for name in known if dotted(name).endswith(dotted(wanted))]
+        or [name for name in known if names.folded(names.without_unit(name)) == names.folded(wanted)]
     )
+
+
+def object_table(name: str, given: Any) -> VectorTable:
+    """From an array, a tuple of times and values, a mapping, or an object of pandas or pynapple."""
+    if isinstance(given, np.ndarray) and given.dtype.names:
+        given = {key: given[key] for key in given.dtype.names}
+    if given is None or isinstance(given, Mapping):
+        return VectorTable(name, [each for key in given or () for each in _columns(name, key, given[key])])
+    if hasattr(given, "to_numpy") and hasattr(given, "index"):
+        # An index of whole numbers may as well count rows, unless its name says that it is time.
+        index = Vector(str(given.index.name or "times"), given.index)
+        is_clock = given.index.dtype.kind in "fmM" or (given.index.name and index.role in ("times", "starts"))
+        items = given.items() if hasattr(given, "columns") else [(name, given)]
+        columns = [each for key, column in items for each in _columns(name, key, column)]
+        return VectorTable(name, columns, times=Vector.of(index.title, given.index) if is_clock else None)
+    if isinstance(given, tuple) and len(given) in (2, 3) and all(np.ndim(part) for part in given):
+        times, *stops = (Vector.of("times", np.ravel(part)) for part in given[:-1])
+        return VectorTable.of_array(name, given[-1], times=times, stops=stops[0] if stops else None)
+    if hasattr(given, "start") and hasattr(given, "end"):
+        return VectorTable(
+            name, [], [], Vector.of("start", given.start, "s"), Vector.of("end", given.end, "s")
+        )
+    own = Vector.of("t", given.t, "s") if hasattr(given, "t") else None
+    if own and not hasattr(given, "d"):
+        return VectorTable(name, [], times=own)
+    return VectorTable.of_array(name, given.d if own else given, times=own)
+
+
+def _columns(name: str, key: Any, given: Any) -> list[Vector]:
+    # DeepLabCut's tables have a first level that only names the network.
+    title = "_".join(map(str, key[len(key) > 2 :])) if isinstance(key, tuple) else str(key)
+    columns = VectorTable.of_array(name if title == "values" else title, given).columns
+    is_category = str(getattr(given, "dtype", "")) == "category"
+    return [replace(columns[0], kind="category")] if is_category else columns
 
 
 def plain_values(given: Any) -> np.ndarray:
@@ -116,33 +134,16 @@ def plain_values(given: Any) -> np.ndarray:
     if values.dtype.kind == "M":
         values = np.where(np.isnat(values), "", np.datetime_as_string(values))
     if values.dtype.kind in "OS":
-        cells = [None if _is_missing(each) else each for each in values.ravel().tolist()]
+        import pandas as pd
+
+        cells = np.where(pd.isna(values), None, values).ravel()
         if any(isinstance(each, str | bytes) or hasattr(each, "isoformat") for each in cells):
-            values = plain_ids(np.array(["" if each is None else each for each in cells], object)).reshape(
-                values.shape
-            )
+            values = plain_ids(np.where(pd.isna(cells), "", cells)).reshape(values.shape)
         elif all(each is None or isinstance(each, int | float | np.number | np.bool_) for each in cells):
-            values = np.array(cells, np.float64).reshape(values.shape)
+            values = cells.astype(np.float64).reshape(values.shape)
     if values.dtype.kind not in "biufUm" or not values.ndim or not values.size:
-        raise EnsweepError(
-            f"it is a {type(given).__name__} of no use here; give a vector of numbers or names."
-        )
+        raise EnsweepError(f"a {type(given).__name__} is of no use here; give a vector of numbers or names.")
     if values.dtype.kind == "U":
-        return _without_dashes(values)
+        # pandas keeps a column of numbers as text if "-" marks those that are missing.
+        return as_numbers_or_names(values) if "-" in values else values
     return np.where(given.mask, np.nan, values) if isinstance(given, np.ma.MaskedArray) else values
-
-
-def _is_missing(value: Any) -> bool:
-    is_absent = value is None or type(value).__name__ in ("NAType", "NaTType")
-    return is_absent or (isinstance(value, float) and np.isnan(value))
-
-
-def _without_dashes(text: np.ndarray) -> np.ndarray:
-    """pandas keeps a column of numbers as text if "-" marks those that are missing."""
-    distinct, indices = np.unique(text, return_inverse=True)
-    cells = distinct.tolist()
-    if "-" not in cells or "+" in cells:
-        return text
-    if any(map(is_value, cells)) and all(number(cell) is not None for cell in cells):
-        return np.array(list(map(number, cells)))[indices]
-    return np.where(text == "-", "", text)

@@ -22,9 +22,16 @@ from ensweep.data.readers.text.lists import as_list
 from ensweep.data.readers.text.matrices import as_matrix
 from ensweep.data.readers.text.reading import table_in
 from ensweep.data.readers.text.table import Table
-from ensweep.data.readers.text.workbook import is_workbook, sheet_lines, sheet_summaries
+from ensweep.data.readers.text.workbook import (
+    FILLED,
+    WORDED,
+    choose_sheet,
+    is_workbook,
+    sheet_lines,
+    sheet_summaries,
+)
 from ensweep.data.recording import plain_ids
-from ensweep.data.sources import AmbiguousInput, Source, is_binary, listing
+from ensweep.data.sources import Source, is_binary, listing
 from ensweep.support.errors import EnsweepError
 
 TEXT_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".gz", ".gdf", ".xlsx", ".xlsm", ".xls"}
@@ -42,36 +49,22 @@ class TableContents(Contents):
 
 class Workbook(Contents):
     def __init__(self, path: Path, options: FileOptions) -> None:
-        self._path, self._options = path, options
-        sheets = sheet_summaries(path)
-        self._filled = [name for name, summary in sheets.items() if summary.startswith("a sheet of")]
+        self._path, self._options, self._sheets = path, options, sheet_summaries(path)
+        filled = [name for name, summary in self._sheets.items() if summary == FILLED]
         variables = {
-            name: Variable(summary, partial(self.source, name) if "no numbers" not in summary else None)
-            for name, summary in sheets.items()
+            name: Variable(summary, None if summary == WORDED else partial(self.source, name))
+            for name, summary in self._sheets.items()
         }
-        super().__init__("workbook", variables, self._filled[0] if len(self._filled) == 1 else None)
+        super().__init__("workbook", variables, filled[0] if len(filled) == 1 else None)
 
     def source(self, wanted: str | None) -> Source:
         """`wanted` is SHEET, SHEET/COLUMNS or, where one sheet holds numbers, COLUMNS."""
-        sheet, _, columns = (wanted or "").partition("/")
-        if sheet not in self.variables:
-            sheet, columns = self._only_sheet(wanted), wanted or ""
-        table = replace(
-            _table_in(sheet_lines(self._path, sheet), self._options), path=self._path, row_word="row"
-        )
-        table.remarks.facts.insert(0, f"sheet {sheet}")
+        sheet, columns = choose_sheet(self._sheets, wanted, "set data.variable to")
+        table = _table_in(sheet_lines(self._path, sheet), self._options)
+        table.path, table.row_word = self._path, "row"
         table.variable_prefix = f"{sheet}/" if sheet != self.default else ""
-        return source_of(table, self._options, columns or None)
-
-    def _only_sheet(self, wanted: str | None) -> str:
-        if self.default is not None:
-            return self.default
-        if not self._filled:
-            raise EnsweepError(
-                f"no visible sheet ({listing(self.variables)}) starts with numbers: save it as CSV"
-            )
-        cause = f"data.variable={wanted} names no sheet" if wanted else "several sheets hold numbers"
-        raise AmbiguousInput(f"{cause}: set data.variable to one of {listing(self._filled)}")
+        table.remarks.facts.insert(0, f"sheet {sheet}")
+        return source_of(table, self._options, columns)
 
 
 def open_text(path: Path, options: FileOptions) -> Contents:
@@ -84,9 +77,8 @@ def _table_in(lines: Lines, options: FileOptions) -> Table:
     lines, verdicts = inscopix.take_status_row(_with_bits_apart(neuroexplorer.with_rows_apart(lines)))
     layouts = (program.layout(lines) for program in precedence.LAYOUTS if options.header is not False)
     ragged = None if options.kind == "auto" else options.kind == "spike_matrix"
-    layout = next(filter(None, layouts), None) or find_layout(
-        lines, options.header, ragged, options.row_names
-    )
+    layout = next(filter(None, layouts), None)
+    layout = layout or find_layout(lines, options.header, ragged, options.row_names)
     return _without_unnamed_totals(replace(table_in(lines, layout), verdicts=verdicts))
 
 

@@ -1,6 +1,7 @@
 """What the name of a column, a row or a variable says about it."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -20,6 +21,16 @@ _RARE_TICKS_A_SECOND: dict[str, float] = {
     **dict.fromkeys(("ns", "nsec", "nanosecond"), 10**9),
     **dict.fromkeys(("min", "minute"), 1 / 60),
     **dict.fromkeys(("h", "hr", "hour"), 1 / 3600),
+}
+TICKS_A_SECOND = _TICKS_A_SECOND | _RARE_TICKS_A_SECOND
+ANGLE_UNITS = {
+    **dict.fromkeys(("deg", "degree", "degrees", "°"), "degrees"),
+    **dict.fromkeys(("rad", "radian", "radians"), "radians"),
+}
+_EDGES = {
+    **dict.fromkeys(("start", "started", "onset", "on"), "starts"),
+    **dict.fromkeys(("stop", "stopped", "end", "offset", "off"), "stops"),
+    **dict.fromkeys(("duration", "dur"), "durations"),
 }
 _TIME_QUALIFIERS = {"stamp", "step", "tick", "point", "elapsed", "relative", "rel", "absolute", "abs", "peak"}
 _COUNTING_WORDS = {"sample", "frame", "bin", "index", "idx", "timestep", "step", "tick"}
@@ -51,15 +62,23 @@ _SITES = (
     *("fov", "plane", "array", "probe", "shank", "group", "tetrode", "tet", "tt", "trode", "ntrode"),
     *("stereotrode", *CONTACTS),
 )
-_KNOWN = {
-    "is",
-    *(*_UNIT_WORDS, *_TIME_WORDS, *_FILLERS, *_TICKS_A_SECOND, *_RARE_TICKS_A_SECOND),
-    *(*_TIME_QUALIFIERS, *_SUMMARY_WORDS, *_PROPERTY_WORDS),
-}
+_OF_TIME = {*_TIME_WORDS, *_TIME_QUALIFIERS, *TICKS_A_SECOND, *_FILLERS}
+_KNOWN = {"is", *_UNIT_WORDS, *_OF_TIME, *_SUMMARY_WORDS, *_PROPERTY_WORDS}
+_BRACKETED = re.compile(r"\s*[(\[]\s*([^\d()\[\]][^()\[\]]*?)\s*[)\]]\s*$")
 _RUN_TOGETHER = re.compile(r"\b(unit|cluster|neuron|cell|roi|node|channel|time|timestamp)(ids?|ms|us|sec)\b")
 _DIGIT = re.compile(r"\d")
 # "times in ms" and "time unit: ms" state a unit; "time: 900 ms" and "time (ms): 900" state a duration.
 _NOTE_ON_TIME = re.compile(r"\b(?:times?|timestamps?|units?)(?![a-z])([^\d]*)$", re.IGNORECASE)
+
+
+def spelling(label: str) -> str:
+    """The same for labels that differ only in Unicode form or in spaces, and so look alike."""
+    return " ".join(unicodedata.normalize("NFKC", label).split())
+
+
+def folded(label: str) -> str:
+    """The same also for those that differ in case or in a full stop."""
+    return spelling(label).casefold().rstrip(".") or label.strip()
 
 
 def words(name: str) -> list[str]:
@@ -170,26 +189,51 @@ def is_recording(name: str) -> bool:
 
 def is_time_unit(name: str) -> bool:
     found = words(name)
-    return len(found) == 1 and found[0] in _TICKS_A_SECOND | _RARE_TICKS_A_SECOND
+    return len(found) == 1 and found[0] in TICKS_A_SECOND
 
 
-def clock(name: str) -> dict[str, Any]:
-    """The fields of Spikes that the name of its times settles."""
-    found = words(name)
-    known = _TICKS_A_SECOND | (_RARE_TICKS_A_SECOND if _TIME_WORDS.intersection(found) else {})
-    for word in found:
-        if word in known:
-            return {"ticks_per_second": known[word]}
-    return {"in_samples": not _COUNTING_WORDS.isdisjoint(found)}
+def unit_in(name: str) -> str:
+    """The unit that a name states, or "". Frames and samples are "ticks", because it gives no rate."""
+    found, bracketed = words(name), match[1] if (match := _BRACKETED.search(name)) else ""
+    if found and found[-1] in ANGLE_UNITS:
+        return found[-1]
+    known = TICKS_A_SECOND if _TIME_WORDS.intersection(found) or is_time_unit(bracketed) else _TICKS_A_SECOND
+    of_time = [word for word in found if word in known] + ["ticks"] * (not _COUNTING_WORDS.isdisjoint(found))
+    return of_time[0] if of_time and "/" not in bracketed else bracketed
+
+
+def without_unit(name: str) -> str:
+    return _BRACKETED.sub("", name).strip()
 
 
 def stated_ticks(name: str) -> float | None:
     """Ticks a second, where a name states its unit of time."""
-    return clock(name).get("ticks_per_second")
+    return TICKS_A_SECOND.get(unit_in(name))
 
 
 def counts_samples(name: str) -> bool:
-    return clock(name).get("in_samples", False)
+    return unit_in(name) == "ticks"
+
+
+def clock(name: str) -> dict[str, Any]:
+    """The fields of Spikes that the name of its times settles."""
+    ticks = stated_ticks(name)
+    return {"ticks_per_second": ticks} if ticks else {"in_samples": counts_samples(name)}
+
+
+def timing(name: str) -> tuple[str, str]:
+    """Whether a name speaks of "times", "starts", "stops" or "durations", and of what thing's, if of any.
+
+    `grating.started` gives starts and grating, `Trial time` times and trial, and `onset_ms` starts and "".
+    """
+    found = words(re.sub(r"(?i)\Btime", " time", without_unit(name)))
+    *thing, last = [word for word in found if word not in _OF_TIME] or [""]
+    if last.removesuffix("s") in _EDGES and (thing or last not in ("on", "off")):
+        return _EDGES[last.removesuffix("s")], " ".join(thing)
+    if is_time(name) and name.lower() != "s":
+        return "times", ""
+    speaks_of_time = {"time", "timestamp", "elapsed"} & {*found} or stated_ticks(name)
+    return "times" if speaks_of_time or counts_samples(name) else "", " ".join([*thing, last]) or name
 
 
 def ticks_in_notes(notes: Iterable[str]) -> float | None:

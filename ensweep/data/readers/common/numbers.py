@@ -1,4 +1,4 @@
-"""The number that a cell of text spells."""
+"""The number that a cell of text spells, and which cells are missing."""
 
 import math
 import re
@@ -6,6 +6,7 @@ import unicodedata
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?")
 DASHES = ("-", "–", "—")
@@ -31,6 +32,26 @@ def is_value(cell: str) -> bool:
     return value is not None and not math.isnan(value)
 
 
-def as_numbers_or_names(cells: list[str]) -> np.ndarray:
-    values = [number(cell) for cell in cells]
-    return np.array(cells if None in values else values)
+def as_numbers_or_names(cells: ArrayLike) -> np.ndarray:
+    """Numbers, with NaN where one is missing, if no cell holds a word; otherwise text, with "" there."""
+    distinct, indices = np.unique(np.asarray(cells, dtype=str), return_inverse=True)
+    values = list(map(number, spelled := distinct.tolist()))
+    # Among words, `none` is a word too, and so is a minus beside a plus.
+    words = ("none", "-") if "+" in spelled else ("none",)
+    if None in values:
+        is_missing = [
+            each != each and cell.lower() not in words for cell, each in zip(spelled, values, strict=True)
+        ]
+        return np.where(is_missing, "", distinct)[indices]
+    return np.array(values, dtype=np.float64)[indices]
+
+
+def is_known(values: np.ndarray) -> np.ndarray:
+    return values != "" if values.dtype.kind == "U" else np.isfinite(values)
+
+
+def first_stray(cells: np.ndarray) -> int | None:
+    """The row of the first word in a column of text that holds at least as many numbers as words."""
+    distinct, indices = np.unique(cells, return_inverse=True)
+    votes = np.array([-1 if number(cell) is None else is_value(cell) for cell in distinct.tolist()], int)
+    return int(np.argmin(votes[indices])) if votes.min(initial=0) < 0 <= votes[indices].sum() else None

@@ -68,6 +68,16 @@ def decode(raw: bytes) -> str:
         return raw.decode("cp1252", "replace")
 
 
+def is_utf8(buffer: Buffer) -> bool:
+    parts = (buffer[first : first + PART_BYTES] for first in range(0, len(buffer), PART_BYTES))
+    try:
+        for _ in codecs.iterdecode(parts, "utf-8"):
+            release(buffer)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
 def _spill(parts: Iterator[bytes]) -> mmap.mmap:
     with tempfile.TemporaryFile(buffering=0) as file:
         for part in parts:

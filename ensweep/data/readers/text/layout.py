@@ -236,7 +236,10 @@ def _titles(lines: Lines, top: int, first: int, width: int, is_last_empty: bool)
         return ["frame", *_joined(named)[1:]]
     for row in range(top + 1, first):
         for place, unit in enumerate(lines.cells(row)[: len(titles)]):
-            if names.is_time_unit(unit) and (names.is_time(titles[place]) or _is_unheard_of(titles[place])):
+            is_of_time = names.is_time_unit(unit) and (
+                names.is_time(titles[place]) or _is_unheard_of(titles[place])
+            )
+            if is_of_time or unit.lower() in names.ANGLE_UNITS:
                 titles[place] += f" ({unit})"
     levels = [cells for cells in levels if len(cells) == width and sum(map(bool, cells)) > 1]
     repeats = any(count > 1 for title, count in Counter(titles).items() if title)

@@ -1,9 +1,10 @@
 """Parses a text table's rows a block at a time, each by the quickest parser that can."""
 
+import io
 import re
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from itertools import groupby
 
 import numpy as np
 
@@ -16,19 +17,16 @@ from ensweep.data.readers.text.lines import Lines
 from ensweep.support.errors import EnsweepError
 
 _CELLS_A_BLOCK = 1 << 18
-# Below this, parsing cell by cell takes less time than importing Arrow.
-_ARROW_PAYS_FROM_BYTES = 1 << 20
 # Shorter rows are too many to cut up one by one.
 _LONG_ROW = 50
 _FIRST_DIGIT = re.compile(rb"( *)\d((?:\.0*)?(?:e\+0+)?)([ \t]*[,;|]?[ \t]*)")
-_LF, _SPACE, _QUOTE = b'\n "'
 
 Block = tuple[np.ndarray, dict[int, np.ndarray]]
 """The numeric columns, and each column of text by its place."""
 
 
 class WordAmongNumbers(EnsweepError):
-    places: tuple[int, ...] = ()
+    places: frozenset[int] = frozenset()
     """The columns that hold one."""
 
 
@@ -51,9 +49,8 @@ def parse_rows(lines: Lines, layout: Layout) -> tuple[np.ndarray, dict[int, np.n
 
 
 def _fits_a_byte(block: np.ndarray) -> bool:
-    if not block.size:
-        return True
-    return bool(block.min() >= 0 and block.max() < 256 and np.array_equal(block.astype(np.uint8), block))
+    is_small = block.min(initial=0) >= 0 and block.max(initial=0) < 256
+    return bool(is_small and np.array_equal(block.astype(np.uint8), block))
 
 
 def _parse_block(lines: Lines, rows: range, layout: Layout, worded: list[int]) -> Block:
@@ -61,12 +58,11 @@ def _parse_block(lines: Lines, rows: range, layout: Layout, worded: list[int]) -
     raw = lines.raw(rows)
     if not worded and (digits := _parse_digits(raw, len(rows), lines.separator, layout)) is not None:
         return digits, {}
-    if block := _parse_named_digits(raw, lines.separator, layout, worded):
-        return block
-    is_large = len(lines.texts.buffer) >= _ARROW_PAYS_FROM_BYTES
-    if is_large and (block := _parse_with_arrow(raw, len(rows), lines.separator, layout, worded)):
-        return block
-    return _parse_cells(lines, rows, layout, worded)
+    return (
+        _parse_named_digits(raw, lines.separator, layout, worded)
+        or _parse_with_numpy(raw, len(rows), lines.separator, layout, worded)
+        or _parse_cells(lines, rows, layout, worded)
+    )
 
 
 def _parse_digits(raw: bytes, n_rows: int, separator: str | None, layout: Layout) -> np.ndarray | None:
@@ -103,83 +99,26 @@ def _parse_named_digits(raw: bytes, separator: str | None, layout: Layout, worde
     return (np.column_stack([edge, digits]), {}) if edge.dtype.kind == "f" else None
 
 
-def _parse_with_arrow(
+def _parse_with_numpy(
     raw: bytes, n_rows: int, separator: str | None, layout: Layout, worded: list[int]
 ) -> Block | None:
-    """None for a block with any fault, which the parser of single cells then locates."""
-    import pyarrow as pa
-
-    cells = _split(raw, n_rows, layout.width, separator)
-    if cells is None:
-        return None
-    firsts = np.arange(n_rows)[:, None] * layout.width
-    try:
-        texts = {place: _looked_up(_take(cells, firsts + place), str.strip) for place in worded}
-        values = _numbers(_take(cells, firsts + layout.numeric) if worded else cells, layout.foreign_mark)
-    except (pa.ArrowInvalid, UnicodeDecodeError):
-        return None
-    return None if values is None else (values.reshape(n_rows, len(layout.numeric)), texts)
-
-
-def _split(raw: bytes, n_rows: int, width: int, separator: str | None) -> Any:
-    """All cells as one array of strings. Arrow's CSV reader is slow on rows of many thousand columns."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
-    codes = np.frombuffer(raw, np.uint8)
-    if separator is None:
-        is_gap = codes <= _SPACE
-        ends = 1 + np.flatnonzero(is_gap[1:] > is_gap[:-1])
-    else:
-        ends = np.flatnonzero((codes == ord(separator)) | (codes == _LF))
-    row_ends = np.searchsorted(ends, np.flatnonzero(codes == _LF), side="right")
-    if len(raw) >= 2**31 or not np.array_equal(row_ends, width * np.arange(1, n_rows + 1)):
-        return None
-    offsets = np.zeros(len(ends) + 1, dtype=np.int32)
-    offsets[1:] = ends
-    if separator and not any(mark in raw for mark in (b" ", b'"', b" " if separator == "\t" else b"\t")):
-        offsets[1:] -= np.arange(len(ends), dtype=np.int32)
-        bare = raw.translate(None, b"\n" + separator.encode())
-        return pa.StringArray.from_buffers(len(ends), pa.py_buffer(offsets), pa.py_buffer(bare))
-    # Each cell takes the mark that ends the one before it along, as a space.
-    spaced = raw.translate(bytes.maketrans(b"\n" + (separator or "\t").encode(), b"  "))
-    if b'"' in raw:
-        quotes = np.flatnonzero(codes == _QUOTE)
-        if b'""' in raw or np.any(np.searchsorted(quotes, ends) % 2):
+    """None for a block with anything but plain numbers, which is left to the parser of single cells."""
+    if layout.foreign_mark == ".":
+        if b"." in raw or separator == "," or worded:
             return None
-        spaced = spaced.replace(b'"', b" ")
-    cells = pa.StringArray.from_buffers(len(ends), pa.py_buffer(offsets), pa.py_buffer(spaced))
-    return pc.ascii_trim_whitespace(cells)
-
-
-def _take(cells: Any, places: np.ndarray) -> Any:
-    import pyarrow as pa
-
-    # Built from its buffer, because pa.array imports pandas.
-    chosen = pa.py_buffer(np.ascontiguousarray(places, dtype=np.int64))
-    return cells.take(pa.Array.from_buffers(pa.int64(), places.size, [None, chosen]))
-
-
-def _numbers(cells: Any, foreign_mark: str | None) -> np.ndarray | None:
-    import pyarrow as pa
-
-    _, offsets, data = cells.buffers()
-    if foreign_mark == ".":
-        text = data.to_pybytes()
-        if b"." in text:
-            return None
-        cells = pa.StringArray.from_buffers(len(cells), offsets, pa.py_buffer(text.replace(b",", b".")))
-    with suppress(pa.ArrowInvalid):
-        return np.frombuffer(cells.cast(pa.float64()).buffers()[1], np.float64, len(cells))
-    # Empty cells, NA, TRUE and FALSE.
-    values = _looked_up(cells, lambda cell: _value(cell, "," if foreign_mark == "," else None))
-    return values if values.dtype.kind == "f" else None
-
-
-def _looked_up(cells: Any, convert: Any) -> np.ndarray:
-    encoded = cells.dictionary_encode()
-    distinct = np.array([convert(cell) for cell in encoded.dictionary.to_pylist()])
-    return distinct[np.frombuffer(encoded.indices.buffers()[1], np.int32, len(cells))]
+        raw = raw.replace(b",", b".")
+    if b' "' in raw:
+        return None
+    # A field for each run of columns, because one for each of many thousand columns is slow.
+    runs = [list(run) for _, run in groupby(range(layout.width), set(worded).__contains__)]
+    fields = [(str(run[0]), object if run[0] in worded else float, (len(run),)) for run in runs]
+    with suppress(ValueError):
+        rows = np.loadtxt(io.StringIO(raw.decode()), fields, None, separator, quotechar='"', ndmin=1)
+        numbers = [rows[str(run[0])] for run in runs if run[0] not in worded]
+        cells = [column for run in runs if run[0] in worded for column in rows[str(run[0])].T]
+        texts = {at: np.char.strip(column.astype(str)) for at, column in zip(worded, cells, strict=True)}
+        return np.hstack([np.empty((n_rows, 0)), *numbers]), texts
+    return None
 
 
 def _parse_cells(lines: Lines, rows: range, layout: Layout, worded: list[int]) -> Block:
@@ -191,31 +130,28 @@ def _parse_cells(lines: Lines, rows: range, layout: Layout, worded: list[int]) -
             texts[place].append(cells.pop(place).strip())
         flat += cells
     known = {cell: _value(cell, layout.foreign_mark) for cell in dict.fromkeys(flat)}
-    for cell, value in known.items():
-        if value is None:
-            row, column = divmod(flat.index(cell), len(layout.numeric))
-            marked = re.fullmatch(r"[-+\d\s.,']*\d[-+\d\s.,']*", cell)
-            remedy = "use one decimal mark and no thousands separators" if marked else "correct or remove it"
-            error = WordAmongNumbers(
-                f"line {lines.numbers[rows[row]]}, column {layout.numeric[column] + 1} holds "
-                f"{cell.strip()[:40]!r}, which is not a plain number: {remedy}"
-            )
-            faults = (at % len(layout.numeric) for at, each in enumerate(flat) if known[each] is None)
-            error.places = tuple(layout.numeric[at] for at in set(faults))
-            raise error
+    if None in known.values():
+        raise _refusal(lines, rows, layout, {at: cell for at, cell in enumerate(flat) if known[cell] is None})
     values = np.fromiter(map(known.__getitem__, flat), dtype=np.float64, count=len(flat))
     return values.reshape(len(rows), len(layout.numeric)), {place: np.array(texts[place]) for place in worded}
 
 
 def _value(cell: str, foreign_mark: str | None) -> float | None:
-    if foreign_mark and foreign_mark in cell:
-        return None
-    if "_" not in cell:
-        try:
-            return float(cell.replace(",", "."))
-        except ValueError:
-            pass
-    return number(cell)
+    return None if foreign_mark and foreign_mark in cell else number(cell)
+
+
+def _refusal(lines: Lines, rows: range, layout: Layout, faults: dict[int, str]) -> WordAmongNumbers:
+    """`faults` are the cells that are no plain numbers, by their place among the block's numeric cells."""
+    width, (first, cell) = len(layout.numeric), next(iter(faults.items()))
+    marked = re.fullmatch(r"[-+\d\s.,']*\d[-+\d\s.,']*", cell)
+    remedy = "use one decimal mark and no thousands separators" if marked else "correct or remove it"
+    error = WordAmongNumbers(
+        f"line {lines.numbers[rows[first // width]]}, column {layout.numeric[first % width] + 1} holds "
+        f"{cell.strip()[:40]!r}, which is not a plain number: {remedy}"
+    )
+    # 1,250 is no word, but a number whose mark may part thousands or decimals.
+    error.places = frozenset(layout.numeric[at % width] for at in faults if number(faults[at]) is None)
+    return error
 
 
 def _cells_of_width(lines: Lines, row: int, layout: Layout) -> list[str]:

@@ -77,7 +77,7 @@ def describe_neurons(
 ) -> None:
     """Sets the verdicts and positions from these columns. `rows` has one row for each neuron."""
     if judging:
-        source.quality = curation.overruled([(table.name(at), each[rows]) for at, each in judging.items()])
+        source.quality = curation.combined({table.name(at): each[rows] for at, each in judging.items()})
         source.remarks.facts.append(f"verdicts in column {table.titles(judging)}")
     if placing:
         source.positions = np.column_stack([table.column(at)[rows] for at in placing]).astype(np.float64)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ensweep.data.readers.common import names
-from ensweep.data.readers.common.numbers import DASHES, is_value, number
+from ensweep.data.readers.common.numbers import DASHES, as_numbers_or_names, first_stray, is_known, number
 from ensweep.data.sources import Remarks, listing
 from ensweep.support.errors import EnsweepError
 
@@ -66,27 +66,20 @@ class Table:
         return (place >= 0 and place not in self.texts) or self.column(place).dtype.kind in "iuf"
 
     @cached_property
-    def _cells(self) -> dict[int, set[str]]:
-        """The distinct cells of each column of text."""
-        return {
-            at: set(np.unique(text).tolist()) for at, text in self.texts.items() if at not in self.derived
-        }
-
-    @cached_property
     def strays(self) -> dict[int, str]:
         """For each column of text that is mostly numbers, where its first word stands."""
-        found = {}
-        for place, cells in self._cells.items():
-            text, words = self.texts[place], [cell for cell in cells if number(cell) is None]
-            n_numbers = np.isin(text, list(filter(is_value, cells))).sum()
-            if n_numbers and 0 < len(rows := np.flatnonzero(np.isin(text, words))) <= n_numbers:
-                word = str(text[rows[0]])[:40]
-                found[place] = f"{self.locate(rows[0], place)} holds {word!r} among numbers: correct it"
-        return found
+        rows = {at: first_stray(text) for at, text in self.texts.items() if at not in self.derived}
+        return {
+            at: f"{self.locate(row, at)} holds {str(self.texts[at][row])[:40]!r} among numbers: correct it"
+            for at, row in rows.items()
+            if row is not None
+        }
 
     def spelled_numbers(self) -> list[int]:
         """The columns of text that hold no word, as a sparse column or a DataFrame's strings may."""
-        filled = {at: cells for at, cells in self._cells.items() if cells == {""} or cells - {"", *DASHES}}
+        texts = {at: text for at, text in self.texts.items() if number(str(text[0])) is not None}
+        held = {at: set(np.unique(text).tolist()) for at, text in texts.items() if at not in self.derived}
+        filled = {at: cells for at, cells in held.items() if cells == {""} or cells - {"", *DASHES}}
         return [place for place, cells in filled.items() if None not in map(number, cells)]
 
     def n_distinct(self, place: int) -> int:
@@ -121,9 +114,7 @@ class Table:
 
     def with_numbers(self, places: list[int]) -> "Table":
         """These columns of text hold nothing but numbers."""
-        found = [
-            np.array([number(cell) for cell in self.texts[at].tolist()], dtype=np.float64) for at in places
-        ]
+        found = [as_numbers_or_names(self.texts[place]) for place in places]
         merged = np.append(self.places, places).astype(int)
         values = np.column_stack([self.values, *found])[:, np.argsort(merged)]
         texts = {place: self.texts[place] for place in sorted(self.texts.keys() - {*places})}
@@ -161,11 +152,8 @@ class Table:
     def keeping(self, place: int, value: object) -> str:
         """The remedy that reads only the rows with this value."""
         column = self.name(place) if self.name(place).isidentifier() else place + 1
-        return (
-            f"set data.variable={self.variable_prefix}{column}:{value}"
-            if self.path
-            else "give its rows alone"
-        )
+        chosen = f"set data.variable={self.variable_prefix}{column}:{value}"
+        return chosen if self.path else "give its rows alone"
 
     def fresh_remarks(self, *facts: str) -> Remarks:
         """A table is interpreted anew for each choice of its columns."""
@@ -174,11 +162,7 @@ class Table:
     def locate(self, row: int, place: int) -> str:
         return f"{self.row_word} {self.row_numbers[row]}, column {place + 1}"
 
-    def missing(self, place: int) -> np.ndarray:
-        column = self.column(place)
-        return column == "" if column.dtype.kind == "U" else ~np.isfinite(column)
-
     def complete_column(self, place: int, remedy: str = "fill it in, or remove the row") -> np.ndarray:
-        if len(rows := np.flatnonzero(self.missing(place))):
+        if len(rows := np.flatnonzero(~is_known(self.column(place)))):
             raise EnsweepError(f"{self.locate(rows[0], place)} is empty, NaN or infinite: {remedy}")
         return self.column(place)

@@ -1,5 +1,6 @@
 """Excel workbooks. A sheet is a variable, and is read as the text table that it would be saved as."""
 
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ from ensweep.data.readers.common import names
 from ensweep.data.readers.common.numbers import is_value
 from ensweep.data.readers.text.encoding import gather
 from ensweep.data.readers.text.lines import Lines, lines_in
+from ensweep.data.sources import AmbiguousInput, listing
 from ensweep.support.errors import EnsweepError
 
 WORKBOOK_SUFFIXES = {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
@@ -26,6 +28,7 @@ _MOST_OTHER_BYTES = 5 * 10**7
 _TIGHTEST_PACKING, _ALWAYS_UNPACKED_BYTES = 200, 10**7
 _ROWS_LOOKED_AT = 150
 _AS_CSV = "save the sheet as CSV"
+FILLED, WORDED = "a sheet of numbers", "a sheet with no numbers"
 
 
 def is_workbook(path: Path) -> bool:
@@ -43,6 +46,21 @@ def is_workbook(path: Path) -> bool:
 def sheet_summaries(path: Path) -> dict[str, str]:
     with _opened(path) as book:
         return {sheet.title: _summary(sheet) for sheet in book.worksheets}
+
+
+def choose_sheet(sheets: dict[str, str], wanted: str | None, remedy: str | None) -> tuple[str, str | None]:
+    """The sheet that `wanted` starts with, or else the only one with numbers; and the rest of `wanted`.
+
+    Without a `remedy` to name in a refusal, the first sheet is taken in place of the only one.
+    """
+    sheet, *rest = re.split("[:/]", wanted or "", maxsplit=1)
+    if sheet in sheets:
+        return sheet, "".join(rest) or None
+    likely = [name for name, summary in sheets.items() if remedy and summary == FILLED] or list(sheets)
+    if remedy and len(likely) != 1:
+        cause = f"{wanted} names no sheet" if wanted else "it has several sheets"
+        raise AmbiguousInput(f"{cause}: {remedy} one of {listing(likely)}")
+    return likely[0], wanted
 
 
 def sheet_lines(path: Path, sheet: str) -> Lines:
@@ -99,8 +117,8 @@ def _check_parts(path: Path) -> None:
 def _summary(sheet: Any) -> str:
     cells = (cell for row in islice(_rows(sheet), _ROWS_LOOKED_AT) for cell in row if cell is not None)
     if not any(is_value(str(cell)) or _is_formula(cell) for cell in cells):
-        return "a sheet with no numbers"
-    return "a sheet of numbers" if sheet.sheet_state == "visible" else "a hidden sheet"
+        return WORDED
+    return FILLED if sheet.sheet_state == "visible" else "a hidden sheet"
 
 
 def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
