@@ -1,5 +1,6 @@
 """What a vector's values are: quantities or labels, and which labels are one."""
 
+import unicodedata
 import warnings
 
 import numpy as np
@@ -89,4 +90,4 @@ def _spelt_alike(labels: np.ndarray) -> np.ndarray:
     if changed := [f"{own} as {new}" for own, new in taken.items() if spelling(own) != spelling(new)]:
         doubt = f"Took the label {listing(changed)}; if they mean different things, rename one."
         warnings.warn(doubt, EnsweepWarning, stacklevel=1)
-    return np.array(list(taken.values()), str)[indices]
+    return np.array([unicodedata.normalize("NFC", each) for each in taken.values()], str)[indices]

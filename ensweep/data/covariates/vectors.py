@@ -33,9 +33,7 @@ class Vector:
 
     @property
     def role(self) -> str:
-        """One of "times", "starts", "stops" or "durations", if its title says that and nothing else."""
-        role, thing = names.timing(self.title)
-        return "" if thing else role
+        return names.role_of(self.title)
 
 
 @dataclass(frozen=True)
@@ -99,11 +97,11 @@ def object_table(name: str, given: Any) -> VectorTable:
         return VectorTable(name, [each for key in given or () for each in _columns(name, key, given[key])])
     if hasattr(given, "to_numpy") and hasattr(given, "index"):
         # An index of whole numbers may as well count rows, unless its name says that it is time.
-        index = Vector(str(given.index.name or "times"), given.index)
-        is_clock = given.index.dtype.kind in "fmM" or (given.index.name and index.role in ("times", "starts"))
+        title = str(given.index.name or "")
+        is_clock = given.index.dtype.kind in "fmM" or names.role_of(title) in ("times", "starts")
         items = given.items() if hasattr(given, "columns") else [(name, given)]
         columns = [each for key, column in items for each in _columns(name, key, column)]
-        return VectorTable(name, columns, times=Vector.of(index.title, given.index) if is_clock else None)
+        return VectorTable(name, columns, times=Vector.of(title, given.index) if is_clock else None)
     if isinstance(given, tuple) and len(given) in (2, 3) and all(np.ndim(part) for part in given):
         times, *stops = (Vector.of("times", np.ravel(part)) for part in given[:-1])
         return VectorTable.of_array(name, given[-1], times=times, stops=stops[0] if stops else None)
@@ -142,7 +140,7 @@ def plain_values(given: Any) -> np.ndarray:
         elif all(each is None or isinstance(each, int | float | np.number | np.bool_) for each in cells):
             values = cells.astype(np.float64).reshape(values.shape)
     if values.dtype.kind not in "biufUm" or not values.ndim or not values.size:
-        raise EnsweepError(f"a {type(given).__name__} is of no use here; give a vector of numbers or names.")
+        raise EnsweepError(f"this {type(given).__name__} is of no use; give a vector of numbers or names.")
     if values.dtype.kind == "U":
         # pandas keeps a column of numbers as text if "-" marks those that are missing.
         return as_numbers_or_names(values) if "-" in values else values

@@ -76,9 +76,8 @@ def open_text(path: Path, options: FileOptions) -> Contents:
 def _table_in(lines: Lines, options: FileOptions) -> Table:
     lines, verdicts = inscopix.take_status_row(_with_bits_apart(neuroexplorer.with_rows_apart(lines)))
     layouts = (program.layout(lines) for program in precedence.LAYOUTS if options.header is not False)
-    ragged = None if options.kind == "auto" else options.kind == "spike_matrix"
     layout = next(filter(None, layouts), None)
-    layout = layout or find_layout(lines, options.header, ragged, options.row_names)
+    layout = layout or find_layout(lines, options.header, options.kind, options.row_names)
     return _without_unnamed_totals(replace(table_in(lines, layout), verdicts=verdicts))
 
 
@@ -133,9 +132,8 @@ def _with_all_numbers(table: Table, row_names: bool | None) -> Table:
 def _place(table: Table, column: str) -> int:
     place = table.place_of(column)
     if place is None:
-        raise EnsweepError(
-            f"data.variable names no column {column!r}: choose from {table.titles(table.all_places())}"
-        )
+        choices = table.titles(table.all_places())
+        raise EnsweepError(f"data.variable names no column {column!r}: choose from {choices}")
     return place
 
 

@@ -86,8 +86,7 @@ def words(name: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])(?!(?<=\b[mu])S)|_", " ", name).lower()
     found = re.findall(r"[^\W\d_]+|\d+", _RUN_TOGETHER.sub(r"\1 \2", spaced))
     return [
-        word[:-1] if word not in _KNOWN and word[-1] == "s" and word[:-1] in _KNOWN else word
-        for word in found
+        one if each not in _KNOWN and (one := each.removesuffix("s")) in _KNOWN else each for each in found
     ]
 
 
@@ -234,6 +233,12 @@ def timing(name: str) -> tuple[str, str]:
         return "times", ""
     speaks_of_time = {"time", "timestamp", "elapsed"} & {*found} or stated_ticks(name)
     return "times" if speaks_of_time or counts_samples(name) else "", " ".join([*thing, last]) or name
+
+
+def role_of(name: str) -> str:
+    """As `timing`, for a name that says nothing else; and "" for any other."""
+    role, thing = timing(name)
+    return "" if thing else role
 
 
 def ticks_in_notes(notes: Iterable[str]) -> float | None:

@@ -38,21 +38,22 @@ def read(table: Table, kind: str, wanted: str | None) -> Matrix | None:
     titles = _titles(table)
     places = {title.lower(): place for place, title in titles.items()}
     if len(places) > 2 and list(places)[-2:] == ["average", "err"] and wanted is None:
-        return _time_series_analyzer(table, list(titles)[:-2])
+        rois = [at for at in titles if table.is_numeric(at) and not names.is_property(titles[at])]
+        return timed_traces(table, rois, "ImageJ's Time Series Analyzer")
     if not table.named(names.names_neurons) and (measures := _measures_of_rois(table, titles)):
         table = _without_summary(table)
         _check_one_row_a_frame(table, measures, kind)
         return _row_a_slice(table, measures, wanted)
     n_known = len(places.keys() & {*_MEASURES, "label", "roi", "name"})
-    if places.keys() & {*_INTENSITIES} and n_known >= max(2, len(places) - 1) and not table.named(_is_clock):
+    clocks = table.named(lambda name: names.is_time(name) and name.lower() != "frame")
+    if places.keys() & {*_INTENSITIES} and n_known >= max(2, len(places) - 1) and not clocks:
         return _row_a_measurement(_without_summary(table), places, wanted)
     return None
 
 
 def with_channels(table: Table) -> Table:
     """Multi Measure gives each channel of a hyperstack a row. A column Ch lets data.variable take one."""
-    measures = _measures_of_rois(table, _titles(table)) if table.header else {}
-    if not measures or table.place_of("Ch") is not None:
+    if not (measures := _measures_of_rois(table, _titles(table))) or table.place_of("Ch") is not None:
         return table
     channels = _channels(shortened := _without_summary(table), measures)
     return table if channels is None else shortened.with_derived({"Ch": channels})[0]
@@ -62,26 +63,23 @@ def _channels(table: Table, measures: dict[str, list[int]]) -> np.ndarray | None
     """Without Stack position among the measures, only a brightness that peaks every few rows tells."""
     if "ch" in measures:
         return table.column(measures["ch"][0])
-    places = next((measures[name] for name in _INTENSITIES if name in measures), None)
-    if places is None:
-        return None
-    steps = np.diff(table.numbers_in(places).mean(axis=1))
-    peaks = (steps[:-1] > 0) & (steps[1:] < 0)
-    for count in (2, 3, 4):
-        if len(peaks) >= 10 * count and any(peaks[first::count].mean() > 0.95 for first in range(count)):
-            return np.arange(len(table.values)) % count + 1
+    for places in [measures[name] for name in _INTENSITIES if name in measures][:1]:
+        steps = np.diff(table.numbers_in(places).mean(axis=1))
+        peaks = (steps[:-1] > 0) & (steps[1:] < 0)
+        for count in (2, 3, 4):
+            if len(peaks) >= 10 * count and any(peaks[first::count].mean() > 0.95 for first in range(count)):
+                return np.arange(len(table.values)) % count + 1
     return None
 
 
 def _check_one_row_a_frame(table: Table, measures: dict[str, list[int]], kind: str) -> None:
     channels = _channels(table, measures) if "ch" in measures or kind != "matrix" else None
     if channels is not None and (count := len(np.unique(channels))) > 1:
-        remedy = f"set data.variable={table.variable_prefix}Ch:1" if table.path else "give its rows alone"
         raise AmbiguousInput(
-            f"the rows take turns among {count} channels: to take the first, {remedy}"
+            f"the rows take turns among {count} channels: to take the first, {table.keeping('Ch', 1)}"
             + ("" if "ch" in measures else ", or set data.kind=matrix if each row is a frame")
         )
-    if "frame" in measures and len(np.unique(table.column(measures["frame"][0]))) < len(table.values):
+    if "frame" in measures and table.repeats(measures["frame"][0]):
         raise EnsweepError("each frame has several rows, as z-slices do: measure one slice, or a projection")
 
 
@@ -106,15 +104,6 @@ def _measures_of_rois(table: Table, titles: dict[int, str]) -> dict[str, list[in
     return measures if n_others <= max(counts) else {}
 
 
-def _is_clock(name: str) -> bool:
-    return names.is_time(name) and name.lower() != "frame"
-
-
-def _time_series_analyzer(table: Table, places: list[int]) -> Matrix:
-    rois = [place for place in places if table.is_numeric(place) and not names.is_property(table.name(place))]
-    return timed_traces(table, rois, "ImageJ's Time Series Analyzer")
-
-
 def _without_summary(table: Table) -> Table:
     """Results > Summarize adds four rows."""
     if not any(tuple(text[-4:]) == _SUMMARY_ROWS for text in table.texts.values()):
@@ -124,9 +113,7 @@ def _without_summary(table: Table) -> Table:
 
 def _measure(present: list[str], wanted: str | None) -> str:
     if wanted is not None and wanted.lower() not in present:
-        raise EnsweepError(
-            f"data.variable={wanted} names no measure of this table: choose from {listing(present)}"
-        )
+        raise EnsweepError(f"data.variable={wanted} names no measure here: choose from {listing(present)}")
     chosen = wanted.lower() if wanted else next((name for name in _INTENSITIES if name in present), None)
     if chosen is None:
         raise AmbiguousInput(
@@ -138,14 +125,10 @@ def _measure(present: list[str], wanted: str | None) -> str:
 
 def _row_a_slice(table: Table, measures: dict[str, list[int]], wanted: str | None) -> Matrix:
     chosen = _measure(list(measures), wanted)
-    others = {name: places for name, places in measures.items() if name != chosen}
-    fact = f"the {chosen} of each ROI"
-    if others:
-        firsts = listing((table.name(places[0]) for places in others.values()), most=len(_MEASURES))
-        fact += f", without the columns like {firsts}"
-    matrix = timed_traces(
-        table, measures[chosen], fact, told={place for each in others.values() for place in each}
-    )
+    others = [places for name, places in measures.items() if name != chosen]
+    firsts = listing((table.name(places[0]) for places in others), most=len(_MEASURES))
+    fact = f"the {chosen} of each ROI" + (f", without the columns like {firsts}" if others else "")
+    matrix = timed_traces(table, measures[chosen], fact, told={place for each in others for place in each})
     for axes in (("xm", "ym"), ("x", "y")):
         if all(len(measures.get(axis, ())) == len(measures[chosen]) for axis in axes):
             matrix.positions = np.array([table.numbers_in(measures[at])[0] for at in axes], float).T
@@ -155,26 +138,20 @@ def _row_a_slice(table: Table, measures: dict[str, list[int]], wanted: str | Non
 def _row_a_measurement(table: Table, places: dict[str, int], wanted: str | None) -> Matrix | None:
     value = places[_measure([name for name in places if name in _MEASURES], wanted)]
     varying = [places[name] for name in ("ch", "slice", "frame") if name in places]
-    varying = [place for place in varying if len(np.unique(table.column(place))) > 1]
+    varying = [place for place in varying if table.n_distinct(place) > 1]
     if len(varying) > 1:
         remedy = table.keeping(varying[0], f"{table.column(varying[0])[0]:g}")
-        raise AmbiguousInput(
-            f"column {table.titles(varying[:1])} varies besides the frame: to take one, {remedy}"
-        )
+        raise AmbiguousInput(f"column {table.titles(varying[:1])} varies too: to take one value, {remedy}")
     rois = _roi_names(table, places)
-    if rois is None and not varying:
+    if rois is None and varying and len({*np.unique(table.column(varying[0]), return_counts=True)[1]}) == 1:
+        # Each slice has as many rows, so their order tells the ROIs apart.
+        rois = _occurrence(table.column(varying[0]))
+    if rois is None:
         raise EnsweepError(
             "this table of ImageJ's does not say which ROI and slice each row is: "
             "measure again with Multi Measure and One row per slice"
         )
-    frames = table.column(varying[0]) if varying else _occurrence(np.asarray(rois))
-    if rois is None:
-        if len(set(np.unique(frames, return_counts=True)[1])) > 1:
-            raise EnsweepError(
-                "the slices have different numbers of ROIs, and these have no labels: "
-                "measure again with Multi Measure and One row per slice"
-            )
-        rois = _occurrence(frames)
+    frames = table.column(varying[0]) if varying else _occurrence(rois)
     table, (roi, frame) = table.with_derived({"ROI": rois, "Slice": frames})
     table.remarks = table.fresh_remarks("ImageJ's Results")
     table.derived += tuple(varying)
@@ -183,21 +160,17 @@ def _row_a_measurement(table: Table, places: dict[str, int], wanted: str | None)
 
 def _roi_names(table: Table, places: dict[str, int]) -> np.ndarray | None:
     """A label is image:ROI:slice, less the parts that have no name."""
-    for place in table.named(names.names_neurons):
-        if len(np.unique(table.column(place))) < len(table.values):
-            return table.column(place)
+    for place in filter(table.repeats, table.named(names.names_neurons)):
+        return table.column(place)
     if places.get("label") not in table.texts:
         return None
     rois = np.array([[*label.split(":"), label][1] for label in table.texts[places["label"]].tolist()])
-    _, counts = np.unique(rois, return_counts=True)
-    if len(counts) == 1 or counts.max() == 1:
-        return None
-    slices = [table.column(places[name]) for name in ("slice", "frame") if name in places]
+    slices = [
+        places[name] for name in ("slice", "frame") if name in places and table.n_distinct(places[name]) > 1
+    ]
     # The second part may be the slice's own label.
-    follows_slice = any(
-        len(np.unique(each)) > 1 and np.array_equal(_occurrence(each), _occurrence(rois)) for each in slices
-    )
-    return None if follows_slice else rois
+    follows_slice = any(np.array_equal(_occurrence(table.column(at)), _occurrence(rois)) for at in slices)
+    return rois if 1 < len(np.unique(rois)) < len(rois) and not follows_slice else None
 
 
 def _occurrence(labels: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from itertools import zip_longest
 import numpy as np
 
 from ensweep.data.readers.common import names
-from ensweep.data.readers.common.numbers import number
+from ensweep.data.readers.common.numbers import is_known, number
 from ensweep.data.readers.text.encoding import gather
 from ensweep.data.readers.text.layout import Layout, foreign_mark
 from ensweep.data.readers.text.lines import Lines, lines_in
@@ -64,12 +64,10 @@ def read(table: Table, kind: str, wanted: str | None) -> Spikes | None:
         return None
     if not table.header or table.texts or not _is_its_header(table.header):
         return None
-    columns = {
-        table.name(place): table.column(place).astype(np.float64)
-        for place in table.places
-        if table.name(place)
+    titled = [place for place in table.places.tolist() if table.name(place)]
+    trains = {
+        table.name(at): table.column(at)[is_known(table.column(at))].astype(np.float64) for at in titled
     }
-    trains = {name: column[~np.isnan(column)] for name, column in columns.items()}
     units = _units_among(list(trains))
     if not units or not _are_times([trains[name] for name in units]):
         return None

@@ -30,18 +30,15 @@ def read_utf8(path: Path) -> Buffer:
         raise _too_large()
     with path.open("rb") as file:
         packed = file.read(2) == b"\x1f\x8b"
-        file.seek(0)
-        with gzip.open(path) if packed else path.open("rb") as stream:
-            encoding = _encoding(stream.read(4096))
-            if encoding is None and not packed:
-                return (
-                    mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if size > PART_BYTES else file.read()
-                )
-            if packed:
-                _check_unpacked_size(path)
-            stream.seek(0)
-            parts: Iterable[bytes] = iter(lambda: stream.read(PART_BYTES), b"")
-            return gather(map(str.encode, codecs.iterdecode(parts, encoding)) if encoding else parts)
+    with gzip.open(path) if packed else path.open("rb") as stream:
+        encoding = _encoding(stream.read(4096))
+        if packed:
+            _check_unpacked_size(path)
+        elif encoding is None and size > PART_BYTES:
+            return mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+        stream.seek(0)
+        parts: Iterable[bytes] = iter(lambda: stream.read(PART_BYTES), b"")
+        return gather(map(str.encode, codecs.iterdecode(parts, encoding)) if encoding else parts)
 
 
 def gather(parts: Iterable[bytes]) -> Buffer:
@@ -140,7 +137,5 @@ def _encoding(head: bytes) -> str | None:
         encoding = "utf-16-be"
     # Raw voltage comes as .dat too.
     if re.search(r"[\x00-\x08\x0e-\x19]", head.decode(encoding or "utf-8", "ignore")):
-        raise EnsweepError(
-            "this is no text, nor any format that ensweep reads: save it as CSV, .npy, MAT or NWB"
-        )
+        raise EnsweepError("this is no text, nor any format that ensweep reads: save it as CSV, .npy or NWB")
     return encoding

@@ -36,8 +36,8 @@ class Layout:
     preamble: Rows = field(default_factory=list)
 
 
-def find_layout(lines: Lines, header: bool | None, ragged: bool | None, row_names: bool | None) -> Layout:
-    """What is None is guessed."""
+def find_layout(lines: Lines, header: bool | None, kind: str, row_names: bool | None = None) -> Layout:
+    """`kind` is that of a recording, or "columns" for a table whose rows may lack their last values."""
     remarks = Remarks()
     stop = len(lines.texts)
     while stop > 1 and names.is_summary(next(filter(None, lines.cells(stop - 1)), "")):
@@ -48,22 +48,21 @@ def find_layout(lines: Lines, header: bool | None, ragged: bool | None, row_name
         raise EmptyInput("there is a header or text, but no row of numbers: export the table again")
     opening, sample = lines.cells(first), _sample(lines, range(first + (stop - first > 1), stop))
     width, numeric = _shape(sample)
-    ragged = _are_spike_trains([opening, *sample]) if ragged is None else ragged
+    ragged = _are_spike_trains([opening, *sample]) if kind == "auto" else kind == "spike_matrix"
     may_be_header = top is None and header is not False and stop - first > 1
     if may_be_header and (header or _is_numeric_header(opening, sample, numeric, ragged)):
         top, first, opening = first, first + 1, lines.cells(first + 1)
+    n_titles, may_end_early = 0 if top is None else len(lines.cells(top)), ragged or kind == "columns"
     if ragged:
         width = max(len(lines.cells(row)) for row in range(first, stop))
         numeric = list(range(numeric[0] if numeric else 0, width))
-    elif top is not None and len(opening) == len(lines.cells(top)) > width:
+    elif n_titles > width and (n_titles == len(opening) or (may_end_early and lines.separator and width > 1)):
         # Columns of different lengths end one by one.
-        width, numeric = len(opening), numeric + list(range(width, len(opening)))
+        width, numeric = n_titles, numeric + list(range(width, len(opening)))
     if top is None:
         titles = None if header is False else _commented_titles(lines, width)
     else:
-        titles = _titles(
-            lines, top, first, width, is_last_empty=not any(any(row[width - 1 :]) for row in sample)
-        )
+        titles = _titles(lines, top, first, width, sample)
         remarks.facts.append(f"line {lines.numbers[top]} is the header")
         remarks.doubts += [
             f"line {lines.numbers[row]} lies below the header, but was skipped as text: check it"
@@ -72,10 +71,10 @@ def find_layout(lines: Lines, header: bool | None, ragged: bool | None, row_name
         ]
     if skipped := [str(lines.numbers[row]) for row in range(first) if row != top]:
         remarks.facts.append(f"skipped line {', '.join(skipped)} above the table")
-    numeric = _settle_columns(numeric, titles, [opening, *sample], row_names)
+    numeric = _settle_columns(numeric, titles or [], [opening, *sample], row_names)
     mark = foreign_mark([opening, *sample], numeric, lines.separator)
     preamble = [lines.cells(row) for row in range(first if top is None else top)]
-    return Layout(range(first, stop), width, numeric, titles, ragged, mark, remarks, preamble=preamble)
+    return Layout(range(first, stop), width, numeric, titles, may_end_early, mark, remarks, preamble=preamble)
 
 
 def _sample(lines: Lines, rows: range) -> Rows:
@@ -103,8 +102,10 @@ def _header_and_data(lines: Lines, stop: int) -> tuple[int | None, int]:
     worded = [row for row in range(stop // 2, min(reach, stop - 1)) if _only_words(lines, row)]
     start = worded[-1] + 1 if worded and any(map(is_value, lines.cells(stop - 1))) else stop // 2
     sample = _sample(lines, range(start, stop))
+    is_worded = not any(is_value(cell) for row in sample for cell in row) and any(map(_count_words, sample))
+    sample = _sample(lines, range(stop)) if is_worded else sample
     width, numeric = _shape(sample)
-    if not any(is_value(cell) for row in sample for cell in row) and any(map(_count_words, sample)):
+    if is_worded and not any(is_value(row[at]) for row in sample for at in numeric if at < len(row)):
         return _header_of_words(lines, stop)
     top, first, best = None, None, (0, 0)
     for row in range(reach):
@@ -128,9 +129,8 @@ def _header_and_data(lines: Lines, stop: int) -> tuple[int | None, int]:
         elif not is_dashed and _is_data(cells, width, numeric, top is not None):
             first = row if first is None else first
             # "Frame rate, 30" is a title after all, if a header follows it.
-            if not _count_words(cells) or (
-                _is_full(cells, width, numeric) and (not has_words or n_values > 1)
-            ):
+            is_sure = _is_full(cells, width, numeric) and (not has_words or n_values > 1)
+            if is_sure or not _count_words(cells):
                 break
     return top, reach if first is None else first
 
@@ -170,9 +170,7 @@ def _header_of_words(lines: Lines, stop: int) -> tuple[int | None, int]:
     usual = Counter(counts[stop // 2 :]).most_common(1)[0][0]
     top = next(row for row, cells in enumerate(rows) if counts[row] + (not cells[0]) >= usual)
     recurring = Counter(cell for cells in rows[top:] for cell in enumerate(cells))
-    is_new = [
-        all(recurring[cell] == 1 for cell in enumerate(cells) if cell[1]) for cells in rows[top : top + 5]
-    ]
+    is_new = [all(recurring[cell] == 1 for cell in enumerate(row) if cell[1]) for row in rows[top:][:5]]
     if not is_new[0] or (stop == 1 and not any(map(_is_telling, rows[0]))):
         return None, top
     top += next((at for at, new in enumerate(is_new) if new and any(map(_is_telling, rows[top + at]))), 0)
@@ -190,9 +188,7 @@ def _only_words(lines: Lines, row: int) -> bool:
 
 def _is_telling(title: str) -> bool:
     """Whether columns often have this name."""
-    is_known = (
-        names.is_property(title) or names.is_label(title) or title.lower() in ("start", "stop", "onset")
-    )
+    is_known = names.is_property(title) or names.is_label(title) or names.role_of(title) != ""
     return is_known and bool(title) and not names.is_time_unit(title)
 
 
@@ -218,7 +214,7 @@ def _names_in(lines: Lines, row: int, width: int) -> list[str]:
     return cells
 
 
-def _titles(lines: Lines, top: int, first: int, width: int, is_last_empty: bool) -> list[str]:
+def _titles(lines: Lines, top: int, first: int, width: int, sample: Rows) -> list[str]:
     titles = _names_in(lines, top, width)
     if any(titles[width:]) and width > 1:
         raise EnsweepError(
@@ -227,7 +223,7 @@ def _titles(lines: Lines, top: int, first: int, width: int, is_last_empty: bool)
         )
     if len(titles) == width - 1:
         # Either the rows end with a separator, or they start with R's row names.
-        titles = [*titles, ""] if is_last_empty else ["", *titles]
+        titles = ["", *titles] if any(any(row[width - 1 :]) for row in sample) else [*titles, ""]
     titles = titles[:width]
     levels = [lines.cells(row)[:width] for row in range(max(0, top - 3), first)]
     if any(cells[0] == "coords" for cells in levels):
@@ -236,18 +232,16 @@ def _titles(lines: Lines, top: int, first: int, width: int, is_last_empty: bool)
         return ["frame", *_joined(named)[1:]]
     for row in range(top + 1, first):
         for place, unit in enumerate(lines.cells(row)[: len(titles)]):
-            is_of_time = names.is_time_unit(unit) and (
-                names.is_time(titles[place]) or _is_unheard_of(titles[place])
-            )
-            if is_of_time or unit.lower() in names.ANGLE_UNITS:
-                titles[place] += f" ({unit})"
+            titles[place] += f" ({unit})" if _is_unit_of(titles[place], unit) else ""
     levels = [cells for cells in levels if len(cells) == width and sum(map(bool, cells)) > 1]
     repeats = any(count > 1 for title, count in Counter(titles).items() if title)
     return _joined(levels) if repeats and len(levels) > 1 else titles
 
 
-def _is_unheard_of(title: str) -> bool:
-    return not names.is_numbered(title) and (not names.is_property(title) or "time" in names.words(title))
+def _is_unit_of(title: str, unit: str) -> bool:
+    """Only units of time and of angle change how a column is read. A neuron's name stays as it is."""
+    may_be_time = not names.is_numbered(title) and (names.timing(title)[0] or not names.is_property(title))
+    return bool(may_be_time and names.is_time_unit(unit)) or unit.lower() in names.ANGLE_UNITS
 
 
 def _joined(levels: Rows) -> list[str]:
@@ -264,9 +258,7 @@ def _commented_titles(lines: Lines, width: int) -> list[str] | None:
     for parts in (lines.split(comment), re.split(r"[,;\t]", comment), re.split(r"\s+(?![(\[])", comment)):
         titles = [part.strip() for part in parts]
         is_prose = any(is_value(title) or names.is_time_unit(title) for title in titles)
-        is_header = (
-            any(map(names.is_time, titles)) or {"x", "y"} <= {*titles} or {"start", "stop"} <= {*titles}
-        )
+        is_header = {*titles} >= {"x", "y"} or any(map(names.role_of, titles))
         if len(titles) == width and all(titles[1:]) and is_header and not is_prose:
             return titles
     return None
@@ -277,7 +269,7 @@ def _values(cells: list[str]) -> np.ndarray:
 
 
 def _is_numeric_header(top: list[str], sample: Rows, numeric: list[int], ragged: bool) -> bool:
-    rows = [row for row in sample if len(row) == len(top)]
+    rows = [row for row in sample if len(row) >= len(top) and not any(row[len(top) :])]
     places = [place for place in numeric if place < len(top) and (place > 0 or is_value(top[0]))]
     values = _values([top[place] for place in places])
     if not rows or not places or np.isnan(values).any() or len(np.unique(values)) < len(values):
@@ -304,21 +296,15 @@ def _are_spike_trains(sample: Rows) -> bool:
     return uneven and max(lengths) > 2 and not is_whole(np.concatenate(trains))
 
 
-def _settle_columns(
-    numeric: list[int], titles: list[str] | None, sample: Rows, row_names: bool | None
-) -> list[int]:
+def _settle_columns(numeric: list[int], titles: list[str], rows: Rows, row_names: bool | None) -> list[int]:
     def cells(place: int) -> list[str]:
-        return [row[place] for row in sample if place < len(row)]
+        return [row[place] for row in rows if place < len(row)]
 
     # An empty column is missing data if it lies among the numbers or has a name, and otherwise a margin.
     inner = range(numeric[0], numeric[-1]) if numeric else ()
-    named = [
-        at
-        for at, title in enumerate(titles or ())
-        if title and not re.search("(?i)remark|note|comment", title)
-    ]
+    named = [at for at, name in enumerate(titles) if name and not re.search("(?i)remark|note|comment", name)]
     empty = {place for place in {*inner, *named} - {*numeric} if not any(cells(place))}
-    ids = [place for place, title in enumerate(titles or ()) if names.is_unit(title)] + [0] * bool(row_names)
+    ids = [place for place, title in enumerate(titles) if names.is_unit(title)] + [0] * bool(row_names)
     settled = {*numeric, *empty} - {place for place in ids if _count_words(cells(place))}
     return sorted(settled | {0} if row_names is False else settled)
 

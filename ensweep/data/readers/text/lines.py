@@ -81,9 +81,7 @@ class Lines:
 def read_lines(path: Path) -> Lines:
     lines = lines_in(read_utf8(path))
     if re.match(r"\s*(array\()?\[\s*\[", lines.texts[0]):
-        raise EnsweepError(
-            "this is a printed array, with its brackets: save it with numpy.savetxt or as .npy"
-        )
+        raise EnsweepError("this is a printed array, with brackets: save it with numpy.savetxt or as .npy")
     if re.match(r"\s*<(\?xml|!doctype|html|table)", lines.texts[0], re.IGNORECASE):
         raise EnsweepError("this is XML or a web page: open it in a spreadsheet, and save it as .xlsx or CSV")
     return lines
@@ -116,11 +114,10 @@ def _with_quoted_breaks_joined(lines: Lines) -> Lines:
     """A title, a header or a note near the top may hold a line break, within quotes."""
     texts, opened = lines.texts, None
     joined: list[int] = []
-    for row in range(min(len(texts), _LINES_OF_NOTES)):
-        raw = texts.buffer[
-            texts.starts[row] : min(int(texts.ends[row]), int(texts.starts[row]) + _LONGEST_NOTE)
-        ]
-        if raw.count(b'"') % 2 == 0 or len(raw) == _LONGEST_NOTE:
+    lengths = texts.ends[:_LINES_OF_NOTES] - texts.starts[:_LINES_OF_NOTES]
+    for row in range(len(lengths)):
+        raw = texts.buffer[texts.starts[row] : texts.ends[row]] if lengths[row] < _LONGEST_NOTE else b""
+        if raw.count(b'"') % 2 == 0:
             continue
         if opened is None:
             opened = row if re.search(rb'(^|[,;\t])"([^"]|"")*$', raw) else None

@@ -7,7 +7,7 @@ import numpy as np
 
 from ensweep.data.readers.common import names
 from ensweep.data.readers.common.axes import counts_up, is_axis, is_regular, rises
-from ensweep.data.readers.common.numbers import number
+from ensweep.data.readers.common.numbers import as_numbers_or_names, is_value, number
 from ensweep.data.readers.text import roles
 from ensweep.data.readers.text.table import Table
 from ensweep.data.recording import plain_ids
@@ -25,10 +25,11 @@ def as_matrix(table: Table, row_names: bool | None, kind: str) -> Matrix:
     if edge is not None and edge >= 0:
         matrix.remarks.facts.append(f"column {edge + 1} names the rows")
     corner, down = ("", None) if edge is None else (table.name(edge), table.column(edge))
-    across = _numbers_if_possible([table.name(place) for place in places]) if table.header else None
-    matrix.row_names, matrix.column_names = (
-        None if each is None else plain_ids(each) for each in (down, across)
-    )
+    across = np.array([table.name(place) for place in places]) if table.header else None
+    if across is not None:
+        across = as_numbers_or_names(across) if all(map(is_value, across)) else across
+        matrix.column_names = plain_ids(across)
+    matrix.row_names = None if down is None else plain_ids(down)
     matrix.ticks_per_second = _ticks_of_values(table, places)
     matrix.rows_are_frames = _rows_are_frames(corner, down, across)
     left = {*table.places.tolist(), *table.texts} - {*places, edge}
@@ -146,13 +147,6 @@ def _edge_column(table: Table, row_names: bool | None, kind: str, judging: list[
     if kind == "spike_matrix" and not counts_up(table.values[:, 0]):
         return None
     return first if is_axis(table.values[:, 0], table.values[:, 1:50].T) else None
-
-
-def _numbers_if_possible(texts: list[str]) -> np.ndarray:
-    try:
-        return np.array([float(text.replace(",", ".").replace("_", " ")) for text in texts])
-    except ValueError:
-        return np.array(texts)
 
 
 def _rows_are_frames(corner: str, edge: np.ndarray | None, header: np.ndarray | None) -> bool | None:

@@ -44,7 +44,7 @@ def lines_of(path: Path, sheet: str | None = None) -> Lines:
 def columns_in(lines: Lines, header: bool | None = None) -> Table:
     """A sample has shown which columns hold numbers. Where all rows show otherwise, they are read again."""
     lines = _as_one_column(lines)
-    layout = replace(find_layout(lines, header, False, None), ragged=True)
+    layout = find_layout(lines, header, "columns")
     while True:
         try:
             table = table_in(lines, layout)

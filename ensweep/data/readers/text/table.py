@@ -45,9 +45,7 @@ class Table:
         """A DataFrame's index has place -1."""
         if place < 0 and self.index:
             return self.index[1]
-        return (
-            self.texts[place] if place in self.texts else self.values[:, np.searchsorted(self.places, place)]
-        )
+        return self.texts[place] if place in self.texts else self.values[:, self.places.searchsorted(place)]
 
     def all_places(self) -> list[int]:
         return sorted([*self.places.tolist(), *self.texts, *([-1] if self.index else [])])
@@ -58,9 +56,7 @@ class Table:
 
     @cached_property
     def _unnumbered(self) -> list[int]:
-        return [
-            place for place in self.all_places() if self.header and not names.is_numbered(self.name(place))
-        ]
+        return [at for at in self.all_places() if self.header and not names.is_numbered(self.name(at))]
 
     def is_numeric(self, place: int) -> bool:
         return (place >= 0 and place not in self.texts) or self.column(place).dtype.kind in "iuf"
@@ -91,13 +87,10 @@ class Table:
         return count < len(self.values) >= times * count
 
     def take(self, rows: slice | np.ndarray) -> "Table":
-        return replace(
-            self,
-            values=self.values[rows],
-            texts={place: text[rows] for place, text in self.texts.items()},
-            row_numbers=self.row_numbers[rows],
-            index=self.index and (self.index[0], self.index[1][rows]),
-        )
+        texts = {place: text[rows] for place, text in self.texts.items()}
+        index = self.index and (self.index[0], self.index[1][rows])
+        numbers = self.row_numbers[rows]
+        return replace(self, values=self.values[rows], texts=texts, row_numbers=numbers, index=index)
 
     def renamed(self, titles: dict[int, str]) -> "Table":
         width = max(self.all_places()) + 1
@@ -149,9 +142,10 @@ class Table:
             return f"give only the columns {self.titles(places)}, named time and unit"
         return f"give only {self.titles(places[:1])} as time, and {self.titles(places[1:])} joined as unit"
 
-    def keeping(self, place: int, value: object) -> str:
+    def keeping(self, column: int | str, value: object) -> str:
         """The remedy that reads only the rows with this value."""
-        column = self.name(place) if self.name(place).isidentifier() else place + 1
+        if isinstance(column, int):
+            column = self.name(column) if self.name(column).isidentifier() else column + 1
         chosen = f"set data.variable={self.variable_prefix}{column}:{value}"
         return chosen if self.path else "give its rows alone"
 

@@ -66,21 +66,15 @@ def choose_sheet(sheets: dict[str, str], wanted: str | None, remedy: str | None)
 def sheet_lines(path: Path, sheet: str) -> Lines:
     """Formulas are never run: each gives the value that the spreadsheet saved with it."""
     with _opened(path) as book:
-        text = gather(map(_as_line, _rows(book[sheet])))
-    if text[:1] == b"=" or text.find(b"\t=") >= 0 or text.find(b"\n=") >= 0:
+        rows = list(map(_as_line, _rows(book[sheet])))
+    if any("\t=" in f"\t{row}" for row in rows):
         with _opened(path, saved_values=True) as book, _opened(path) as written:
-            text = gather(map(_as_line, _saved_rows(book[sheet], written[sheet])))
-    return _with_even_rows(lines_in(text))
-
-
-def _with_even_rows(lines: Lines) -> Lines:
-    """A sheet leaves out the empty cells that end a row."""
-    widths = [text.count("\t") for text in lines.texts]
-    width = max(widths)
-    _check_extent(len(widths) * width, len(widths))
-    rows = zip(lines.texts, widths, strict=True)
-    even = lines_in(gather((text + "\t" * (width - own) + "\n").encode() for text, own in rows))
-    return replace(lines, texts=even.texts, separator="\t")
+            rows = list(map(_as_line, _saved_rows(book[sheet], written[sheet])))
+    # A sheet leaves out the empty cells that end a row.
+    width = max((row.count("\t") for row in rows), default=0)
+    _check_extent(width * sum(map(bool, rows)), len(rows))
+    even = ((row and row + "\t" * (width - row.count("\t"))).encode() + b"\n" for row in rows)
+    return replace(lines_in(gather(even)), separator="\t")
 
 
 @contextmanager
@@ -99,19 +93,13 @@ def _check_parts(path: Path) -> None:
     with zipfile.ZipFile(path) as archive:
         parts = archive.infolist()
     if not any(part.filename.endswith("workbook.xml") for part in parts):
-        raise EnsweepError(
-            "only Excel's .xlsx workbooks are read: open this one, and save it as .xlsx or CSV"
-        )
+        raise EnsweepError("only Excel's .xlsx workbooks are read: open this, and save it as .xlsx or CSV")
     for part in parts:
         is_sheet = "worksheets/" in part.filename
-        is_bomb = part.file_size > max(_ALWAYS_UNPACKED_BYTES, _TIGHTEST_PACKING * part.compress_size)
-        is_read = is_sheet or not any(
-            folder in part.filename for folder in ("media/", "calcChain", "charts/")
-        )
-        if is_read and (is_bomb or part.file_size > (_MOST_SHEET_BYTES if is_sheet else _MOST_OTHER_BYTES)):
-            raise EnsweepError(
-                f"its part {part.filename} unpacks to {part.file_size:,} bytes, too many: {_AS_CSV}"
-            )
+        most = max(_ALWAYS_UNPACKED_BYTES, _TIGHTEST_PACKING * part.compress_size)
+        is_read = is_sheet or not re.search("media/|calcChain|charts/", part.filename)
+        if is_read and part.file_size > min(most, _MOST_SHEET_BYTES if is_sheet else _MOST_OTHER_BYTES):
+            raise EnsweepError(f"{part.filename} unpacks to {part.file_size:,} bytes, too many: {_AS_CSV}")
 
 
 def _summary(sheet: Any) -> str:
@@ -156,9 +144,9 @@ def _saved_rows(saved: Any, written: Any) -> Iterator[tuple[Any, ...]]:
         )
 
 
-def _as_line(row: tuple[Any, ...]) -> bytes:
+def _as_line(row: tuple[Any, ...]) -> str:
     cells = ("" if cell is None else str(cell) if type(cell) in (int, float) else _text(cell) for cell in row)
-    return ("\t".join(cells).rstrip("\t") + "\n").encode()
+    return "\t".join(cells).rstrip("\t")
 
 
 def _text(cell: Any) -> str:
