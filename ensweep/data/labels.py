@@ -82,16 +82,12 @@ def _interpret(truth: Truth, ids: np.ndarray, kept: np.ndarray) -> np.ndarray:
     values, sizes, listed = truth.values, (len(ids), int(kept.sum())), truth.ids
     if isinstance(values, list):
         if listed is not None and len(listed) in sizes:
-            raise EnsweepError(
-                "there is a list for each neuron: give a label a neuron, or a list an ensemble"
-            )
+            raise EnsweepError("there is a list for each neuron: give a label each, or a list an ensemble")
         if not _is_table(values, sizes):
             return _from_members(_as_rows(values, ids), len(ids), truth.first_index)[kept]
         values, listed = np.array(values), None
-    has_one_more = (
-        truth.from_text and listed is None and len(values) - 1 in sizes and len(values) not in sizes
-    )
-    if has_one_more and values.dtype.kind == "U" and values[0] not in values[1:]:
+    are_names = truth.from_text and listed is None and values.dtype.kind == "U"
+    if are_names and len(values) - 1 in sizes and len(values) not in sizes and values[0] not in values[1:]:
         # A first name that is never used again is a header.
         values = values[1:]
     is_vector = values.size == max(values.shape, default=1)
@@ -159,10 +155,8 @@ def _codes(values: np.ndarray) -> np.ndarray:
 
 
 def _from_matrix(values: np.ndarray, sizes: tuple[int, int], first_index: int) -> np.ndarray:
-    is_matrix, has_a_row_a_neuron = (
-        values.ndim == 2 and values.dtype.kind != "U",
-        set(values.shape) & set(sizes),
-    )
+    is_matrix = values.ndim == 2 and values.dtype.kind != "U"
+    has_a_row_a_neuron = bool(set(values.shape) & set(sizes))
     if is_matrix and has_a_row_a_neuron and is_binary(values):
         return (values if len(values) in sizes else values.T) == 1
     if has_a_row_a_neuron or not is_matrix:

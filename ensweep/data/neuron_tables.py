@@ -21,11 +21,10 @@ def neuron_table(lines: Lines, path: Path) -> Table:
     """A long first row of numbers, or an unknown name above other names, is data here and no header."""
     table = columns_in(lines)
     titles = table.header or []
-    is_header = table.strays or any(
-        names.is_label(each) or names.is_unit(each) or not each for each in titles
-    )
+    is_usual = any(names.is_label(title) or names.is_unit(title) or not title for title in titles)
     is_data = not table.places.size or (len(titles) > 3 and all(map(is_value, titles)))
-    return with_warnings(columns_in(lines, False) if titles and is_data and not is_header else table, path)
+    is_no_header = titles and is_data and not (is_usual or table.strays)
+    return with_warnings(columns_in(lines, header=False) if is_no_header else table, path)
 
 
 def labels_in(lines: Lines, path: Path) -> tuple[np.ndarray | list[np.ndarray], np.ndarray | None]:
@@ -39,9 +38,8 @@ def labels_in(lines: Lines, path: Path) -> tuple[np.ndarray | list[np.ndarray], 
     if not titled and len(table.values) == 1:
         return _one_row(table)
     # A column that is mostly empty holds notes.
-    others = [
-        at for at in table.all_places() if at not in titled and is_known(table.column(at)).mean() >= 0.5
-    ]
+    filled = [place for place in table.all_places() if is_known(table.column(place)).mean() >= 0.5]
+    others = [place for place in filled if place not in titled]
     numeric = [place for place in others if table.is_numeric(place) or place in table.strays]
     if not titled and len(numeric) > 2:
         return np.column_stack([_labels(table, place) for place in numeric]), None
@@ -83,9 +81,7 @@ def _id_column(table: Table, places: list[int], has_labels: bool) -> int | None:
     unique = [place for place in places if not table.repeats(place)]
     # Beside the labels, a column with some other title, such as depth, is no id however unique it is.
     untitled = [place for place in unique if names.is_blank(table.name(place))]
-    found = [place for place in titled if place in unique] + (
-        titled + untitled if has_labels else unique + titled
-    )
+    found = [at for at in titled if at in unique] + (titled + untitled if has_labels else unique + titled)
     return found[0] if found and len(places) + has_labels > 1 else None
 
 

@@ -102,18 +102,14 @@ def positions_for(places: Places, ids: np.ndarray, kept: np.ndarray) -> np.ndarr
 
 def _from_columns(columns: list[tuple[str, Any]]) -> Places:
     """By their titles."""
-    naming = sorted(
-        (each for each in columns if names.is_unit(each[0])), key=lambda each: names.unit_rank(each[0])
-    )
-    naming = naming or [each for each in columns if names.is_blank(each[0])]
-    ids = plain_ids(as_numbers_or_names(naming[0][1])) if naming else None
     titles = dict(enumerate(title for title, _ in columns))
-    others = [at for at, title in titles.items() if not names.is_unit(title) and not names.is_blank(title)]
+    ranks = {place: names.unit_rank(title) for place, title in titles.items() if names.is_unit(title)}
+    naming = sorted(ranks, key=ranks.__getitem__) + [at for at in titles if names.is_blank(titles[at])]
+    ids = plain_ids(as_numbers_or_names(columns[naming[0]][1])) if naming else None
+    others = [place for place in titles if place not in naming]
     chosen = [columns[place][1] for place in among(titles) or others]
     if len(chosen) not in (2, 3) or len({len(column) for column in chosen}) > 1:
-        raise EnsweepError(
-            f"the columns {listing(titles.values())} are not two or three coordinates: name them x, y and z"
-        )
+        raise EnsweepError(f"{listing(titles.values())} are not 2 or 3 coordinates: name them x, y and z")
     coordinates = _numbers(chosen).T
     if np.isnan(coordinates[:, :2]).all(axis=0).any():
         raise EnsweepError("a column of coordinates is empty: give x and y for each neuron")
@@ -144,9 +140,7 @@ def _numbers(rows: Any) -> np.ndarray:
     cells = as_numbers_or_names(cells) if cells.dtype.kind in "UO" else cells
     if cells.dtype.kind == "U":
         word = next(cell for cell in cells.ravel().tolist() if number(cell) is None)
-        raise EnsweepError(
-            f"{word[:40]!r} is no coordinate: give plain numbers, with no units or thousands marks"
-        )
+        raise EnsweepError(f"{word[:40]!r} is no coordinate: give plain numbers, with no unit or grouping")
     if cells.ndim != 2 or not cells.size or cells.dtype.kind not in "biuf" or np.isinf(cells).any():
         raise EnsweepError("the positions are not neurons × 2 or 3 numbers: give x and y for each neuron")
     return cells.astype(np.float64)

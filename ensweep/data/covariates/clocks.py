@@ -27,10 +27,10 @@ Clocked = tuple[Signal, FrameAxis, list[str]]
 
 
 def on_clock(signal: Signal, keys: VariableKeys, recording: Recording) -> Clocked:
-    by_row = _by_row(signal, recording)
     if signal.time_unit == "rows":
-        return _without_times(signal, keys, recording, by_row)
+        return _without_times(signal, keys, recording)
     # One value for each frame or trial can do without times that are of no use.
+    by_row = _by_row(signal, recording)
     if by_row is None or keys.rate or keys.offset is not None or keys.time_unit == "frames":
         return _by_time(signal, keys, recording)
     if recording.frame_times is None and by_row[1].unit == "frame":
@@ -60,11 +60,9 @@ def _by_row(signal: Signal, recording: Recording) -> Clocked | None:
     return None
 
 
-def _without_times(
-    signal: Signal, keys: VariableKeys, recording: Recording, by_row: Clocked | None
-) -> Clocked:
+def _without_times(signal: Signal, keys: VariableKeys, recording: Recording) -> Clocked:
     """A lone vector is sampled at a rate, lists the times of events, or has a value a frame or a trial."""
-    values, is_told = np.asarray(signal.values), signal.kind == "events"
+    values, is_told, by_row = np.asarray(signal.values), signal.kind == "events", _by_row(signal, recording)
     n_frames = min(recording.n_frames, recording.n_source_frames or recording.n_frames)
     is_list = values.ndim == 1 and values.dtype.kind in "iuf" and n_distinct(values) > len(values) / 2
     is_sorted = is_list and not np.any(values[1:] < values[:-1])
@@ -80,8 +78,8 @@ def _without_times(
         is_bare = is_guessed and not (keys.time_unit or signal.unit) and keys.offset is None
         if is_bare and _axis(events, "", recording).share_outside(values) > MOST_OUTSIDE:
             raise EnsweepError(
-                f"its {len(values):,} values are not one a frame, and as event times most miss the recording; "
-                f"if they are such times, set kind=events and {_UNIT_KEYS}."
+                f"its {len(values):,} values are not one a frame, and as times most miss the recording; "
+                f"if they are those of events, set kind=events and {_UNIT_KEYS}."
             )
         return _by_time(events, keys, recording)
     if keys.offset is not None:
@@ -97,15 +95,12 @@ def _without_times(
 
 
 def _by_time(signal: Signal, keys: VariableKeys, recording: Recording) -> Clocked:
-    n_timed = int(np.isfinite(signal.times).sum())
-    if not n_timed:
-        raise EnsweepError("it holds no time; leave it out, or set times= to another column.")
-    if n_untimed := len(signal.times) - n_timed:
-        signal = replace(
-            signal, note=f"{signal.note} Left out {counted(n_untimed, 'row')} with no time.".strip()
-        )
     order = np.argsort(signal.times, kind="stable")
-    signal = signal.take(order[np.isfinite(signal.times[order])])
+    timed = order[np.isfinite(signal.times[order])]
+    if not len(timed):
+        raise EnsweepError("it holds no time; leave it out, or set times= to another column.")
+    lost = f"Left out {counted(len(order) - len(timed), 'row')} with no time." * (len(timed) < len(order))
+    signal = replace(signal.take(timed), note=f"{signal.note} {lost}".strip())
     unit, per_second = _unit_of(signal, keys)
     axis, offset = _axis(signal, unit, recording), keys.offset or 0
     stops = None if signal.stops is None else signal.stops / per_second + offset
@@ -119,9 +114,7 @@ def _unit_of(signal: Signal, keys: VariableKeys) -> tuple[str, float]:
     if keys.rate and (stated in TICKS_A_SECOND or stated == "dates" or not may_count):
         raise EnsweepError("rate= is for frame numbers, and it has times; remove rate=.")
     if stated == "dates" and keys.offset is None:
-        raise EnsweepError(
-            "its times are dates; set offset= to the second of the recording at its first row."
-        )
+        raise EnsweepError("its times are dates; set offset= to the recording's second at its first row.")
     unit = "s" if stated == "dates" else keys.time_unit or stated
     if per_second := keys.rate or TICKS_A_SECOND.get(unit):
         return "s", per_second

@@ -14,7 +14,7 @@ class Signal:
 
     times: np.ndarray
     time_unit: str
-    """What the file says they count: a unit of time, "ticks" of no stated rate, "dates", "rows", or nothing."""
+    """As the file says: a unit of time, "ticks" of no stated rate, "dates", "rows", or nothing."""
     values: np.ndarray | None = None
     """Numbers with NaN, or text with "", where one is missing. A position has two columns."""
     stops: np.ndarray | None = None

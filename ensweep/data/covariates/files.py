@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ensweep.data.covariates.keys import VariableKeys
-from ensweep.data.covariates.vectors import MOST_COLUMNS, Vector, VectorTable, object_table
+from ensweep.data.covariates.vectors import MOST_COLUMNS, VectorTable, columns_of, object_table
 from ensweep.data.readers.arrays.variables import Variable
 from ensweep.data.readers.text import workbook
 from ensweep.data.readers.text.reading import read_table
@@ -64,12 +64,9 @@ def _text_table(path: Path, sheet: str | None) -> VectorTable:
     places = table.all_places()
     if table.header is None and (len(table.values) == 1 or not table.texts):
         return VectorTable.of_array(name, np.column_stack([table.column(place) for place in places]))
-    titles = {
-        place: table.name(place) or (f"{name}[{place}]" if len(places) > 1 else name) for place in places
-    }
-    columns = [
-        Vector.of(name if title == "values" else title, table.column(at)) for at, title in titles.items()
-    ]
+    unnamed = [f"{name}[{place}]" if len(places) > 1 else name for place in places]
+    titles = [table.name(place) or other for place, other in zip(places, unnamed, strict=True)]
+    columns = [columns_of(name, title, table.column(at))[0] for title, at in zip(titles, places, strict=True)]
     found = VectorTable(name, columns, is_titled=table.header is not None)
     # pandas saves its index under an empty title.
     return replace(found, offered=columns[1:]) if table.header and not table.name(places[0]) else found

@@ -18,6 +18,7 @@ from ensweep.data.covariates.levels import (
     numbers_of,
 )
 from ensweep.data.readers.common.names import ANGLE_UNITS, TICKS_A_SECOND
+from ensweep.data.readers.common.numbers import is_known
 from ensweep.data.recording import Recording
 from ensweep.support.errors import EnsweepError
 from ensweep.support.text import counted
@@ -42,9 +43,8 @@ def on_frames(signal: Signal, keys: VariableKeys, recording: Recording) -> Covar
     if len(covariate.levels) > MOST_CATEGORIES:
         raise EnsweepError(f"it has {len(covariate.levels):,} categories; join them, or set kind=number.")
     # The "s" of speed_cm_s is not its unit.
-    covariate.unit = (
-        covariate.unit or keys.unit or signal.unit * (signal.unit not in (*TICKS_A_SECOND, "ticks"))
-    )
+    is_of_time = signal.unit in (*TICKS_A_SECOND, "ticks") and not keys.unit
+    covariate.unit = covariate.unit or ("" if is_of_time else signal.unit)
     return replace(covariate, reading=_reading(covariate, signal, axis), doubts=tuple(doubts))
 
 
@@ -56,9 +56,11 @@ def _framed(signal: Signal, axis: FrameAxis) -> Covariate:
         return _quantity(signal, numbers_of(values), kind, axis)
     if signal.stops is not None:
         return _intervals(signal, axis)
-    if values is None:
-        return _events(signal.times, None, axis)
-    return _onsets(signal.times, values, axis) if kind == "events" else _states(signal, values, axis)
+    if values is None or _lists_events(signal.times, values, kind, axis):
+        return _events(signal.times, values, axis)
+    if kind == "events" or (kind is None and axis.unit == "frame" and _marks_onsets(values)):
+        return _onsets(signal.times, values, axis)
+    return _states(signal.times, values, kind is not None, axis)
 
 
 def _events(times: np.ndarray, labels: np.ndarray | None, axis: FrameAxis) -> Covariate:
@@ -70,39 +72,41 @@ def _events(times: np.ndarray, labels: np.ndarray | None, axis: FrameAxis) -> Co
     return Covariate("events", codes[known], levels, frames[known])
 
 
+def _is_sparse(times: np.ndarray, axis: FrameAxis) -> bool:
+    return len(times) < 2 or bool(np.median(np.diff(times)) > GAP_STEPS * axis.width)
+
+
+def _lists_events(times: np.ndarray, labels: np.ndarray, kind: str | None, axis: FrameAxis) -> bool:
+    """Whether each row is an event, and not a sample of a line or a change of state."""
+    if axis.unit == "frame" or kind not in (None, "events") or (kind is None and is_on_off_log(labels)):
+        return False
+    if kind is None:
+        return _is_sparse(times, axis) or (n_distinct(labels) == 1 and not is_evenly_spaced(times))
+    is_line = _is_held(labels) or not is_categorical(labels)
+    return _is_sparse(times, axis) or not (is_evenly_spaced(times) and is_line)
+
+
+def _is_held(values: np.ndarray) -> bool:
+    return bool(np.count_nonzero(values[1:] == values[:-1]) > len(values) / 2)
+
+
+def _marks_onsets(values: np.ndarray) -> bool:
+    marked = is_known(values) & (values != 0) & (values.dtype.kind != "U")
+    onsets = np.count_nonzero(np.diff(marked, prepend=False) & marked)
+    return bool(0 < marked.mean() <= MOST_MARKED and onsets >= LEAST_ALONE * marked.sum())
+
+
 def _onsets(times: np.ndarray, values: np.ndarray, axis: FrameAxis) -> Covariate:
-    """The rows of a log are events. A sampled signal has one wherever it leaves zero, or rises half way."""
-    is_held = np.count_nonzero(values[1:] == values[:-1]) > len(values) / 2
-    is_analogue = not is_held and not is_categorical(values)
-    is_sampled = is_evenly_spaced(times) and not _is_sparse(times, axis) and (is_held or is_analogue)
-    if axis.unit != "frame" and not is_sampled:
-        return _events(times, values, axis)
-    if is_analogue:
+    """A line has an event wherever it leaves zero or, if it is analogue, rises half way."""
+    if not _is_held(values) and not is_categorical(values):
         values = values > (np.nanmin(values) + np.nanmax(values)) / 2
     is_new = np.append(True, values[1:] != values[:-1]) & ~is_off(values)
     return _events(times[is_new], values[is_new], axis)
 
 
-def _is_sparse(times: np.ndarray, axis: FrameAxis) -> bool:
-    return len(times) < 2 or bool(np.median(np.diff(times)) > GAP_STEPS * axis.width)
-
-
-def _marks_onsets(values: np.ndarray) -> bool:
-    marked = np.nan_to_num(values) != 0
-    onsets = np.count_nonzero(np.diff(marked, prepend=False) & marked)
-    return bool(0 < marked.mean() <= MOST_MARKED and onsets >= LEAST_ALONE * marked.sum())
-
-
-def _states(series: Signal, values: np.ndarray, axis: FrameAxis) -> Covariate:
-    """Each label lasts until the next, unless the rows are events or the states are pulses."""
-    times, is_told = series.times, series.kind is not None
-    if not is_told and axis.unit == "frame" and values.dtype.kind != "U" and _marks_onsets(values):
-        return _onsets(times, values, axis)
-    is_log = axis.unit != "frame" and is_on_off_log(values)
-    is_sparse = _is_sparse(times, axis)
-    is_list = is_sparse or (n_distinct(values) == 1 and not is_evenly_spaced(times))
-    if not is_told and not is_log and is_list:
-        return _events(times, values, axis)
+def _states(times: np.ndarray, values: np.ndarray, is_told: bool, axis: FrameAxis) -> Covariate:
+    """Each label lasts until the next, unless the states are pulses."""
+    is_log, is_sparse = axis.unit != "frame" and is_on_off_log(values), _is_sparse(times, axis)
     codes, levels = coded(values)
     rows = np.flatnonzero(is_sparse | (np.diff(np.nan_to_num(codes, nan=-1), prepend=-2) != 0))
     starts, codes = times[rows], codes[rows]

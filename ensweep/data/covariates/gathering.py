@@ -15,6 +15,8 @@ from ensweep.data.sources import listing
 from ensweep.support.checks import require_choice
 from ensweep.support.errors import EnsweepError, EnsweepWarning
 
+_SOURCES = (str, os.PathLike, VariableKeys)
+
 
 def gather(
     given: Any,
@@ -41,9 +43,8 @@ def gather(
                 complaints[key] = str(error)
         if complaints:
             # One that a key resolves comes before one about a constant.
-            refusal = "Cannot relate " + ": ".join(
-                min(complaints.items(), key=lambda each: "=" not in each[1])
-            )
+            worst = min(complaints, key=lambda each: "=" not in complaints[each])
+            refusal = f"Cannot relate {worst}: {complaints[worst]}"
             # Of the many that a file holds, those that do not fit are left out.
             if len(complaints) == len(signals) or not is_path(keys.source) or len(keys.values) > 1:
                 raise EnsweepError(refusal)
@@ -63,9 +64,7 @@ def _sources(given: Any) -> list[tuple[str, VariableKeys, bool]]:
     """Each with a name, and whether the user gave that name."""
     if isinstance(given, Mapping):
         return [(str(name), keys_of(each), True) for name, each in given.items()]
-    is_list = isinstance(given, list | tuple) and all(
-        is_path(each) or isinstance(each, VariableKeys) for each in given
-    )
+    is_list = isinstance(given, list | tuple) and all(isinstance(each, _SOURCES) for each in given)
     sources = map(keys_of, given if is_list else [given])
     return [(_name_of(keys.source), keys, False) for keys in sources]
 

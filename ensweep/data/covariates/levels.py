@@ -58,10 +58,8 @@ def numbers_if_meant(values: np.ndarray) -> np.ndarray:
     if sum(map(is_value, cells)) <= max(MOST_NUMBERED_CATEGORIES, len(cells) / 2):
         return values
     if (row := first_stray(values)) is not None:
-        word = str(values[row])[:40]
-        raise EnsweepError(
-            f"its row {row + 1} holds {word!r} among numbers; correct it, or set kind=category."
-        )
+        cause = f"its row {row + 1} holds {str(values[row])[:40]!r} among numbers"
+        raise EnsweepError(f"{cause}; correct it, or set kind=category.")
     return as_numbers_or_names(values)
 
 

@@ -91,11 +91,9 @@ def _tables(group: Any, keys: VariableKeys) -> Iterator[VectorTable]:
         if len(group[key]) and group[key].ndim == 1 and type_of(group[f"{key}_index"]) == "VectorIndex":
             entries = ragged_column(group, key)
             rows = np.repeat(np.arange(len(starts)), list(map(len, entries)))
-            each = _as_times(
-                Vector(f"{name}/{key}", np.concatenate(entries)), starts[rows], stops[rows], keys
-            )
+            each, spans = Vector(f"{name}/{key}", np.concatenate(entries)), (starts[rows], stops[rows])
             if each.values.dtype.kind in "Uiuf":
-                yield _one_column(each, [each], starts[rows], stops[rows])
+                yield _one_column(_as_times(each, *spans, keys), [each], *spans)
 
 
 def _one_column(column: Vector, beside: list[Vector], starts: np.ndarray, stops: np.ndarray) -> VectorTable:

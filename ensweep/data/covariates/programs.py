@@ -13,15 +13,12 @@ LEAST_LIKELIHOOD = 0.6
 
 
 def as_its_program_means(table: VectorTable, kind: str | None) -> VectorTable:
-    for part in [
-        title.removesuffix("_likelihood") for title in table.titles if title.endswith("_likelihood")
-    ]:
-        table = _with_body_part(table, part, kind)
+    for found in filter(None, map(re.compile("(.+)_likelihood").fullmatch, table.titles)):
+        table = _with_body_part(table, found[1], kind)
     if any(title.endswith(".started") for title in table.titles):
         # PsychoPy's columns such as trials.thisN and thisRow.t number its loops.
-        return replace(
-            table, offered=[each for each in table.others() if not re.search(r"\bthis[A-Z]", each.title)]
-        )
+        conditions = [each for each in table.others() if not re.search(r"\bthis[A-Z]", each.title)]
+        return replace(table, offered=conditions)
     if (channel := table.find("Channel Name")) and table.find("Value"):
         # The export of Inscopix's GPIO has a row for each change of any channel.
         return replace(table, by=(channel,))
@@ -39,9 +36,8 @@ def _with_body_part(table: VectorTable, part: str, kind: str | None) -> VectorTa
     position = Vector(part, np.column_stack([x.values, y.values]), kind="position", note=note)
     offered = [each for each in table.others() if each not in (x, y, likelihood)]
     offered += [position] if kind in (None, "position") else noted.values()
-    return replace(
-        table, columns=[*(noted.get(each, each) for each in table.columns), position], offered=offered
-    )
+    columns = [noted.get(each, each) for each in table.columns]
+    return replace(table, columns=[*columns, position], offered=offered)
 
 
 def _boris(table: VectorTable) -> VectorTable | None:

@@ -14,6 +14,8 @@ from ensweep.data.covariates.programs import as_its_program_means
 from ensweep.data.covariates.signals import Signals, signals_of
 from ensweep.data.covariates.vectors import Vector, VectorTable, matching, object_table
 from ensweep.data.readers.arrays.contents import naming, reading
+from ensweep.data.readers.arrays.variables import last_part
+from ensweep.data.readers.common import names
 from ensweep.data.side_files import file_and_part
 from ensweep.data.sources import listing
 from ensweep.support.errors import EnsweepError
@@ -50,15 +52,14 @@ def _from_file(path: Path, wanted: str | None, keys: VariableKeys) -> Signals:
         return _from_table(only, replace(keys, values=keys.values or (wanted,)) if is_column else keys, {})
     if wanted:
         return _from_table(_offer(offers, "values", wanted), keys, offers)
-    used = [*(getattr(keys, key) for key in _CLOCK_KEYS), *keys.by]
-    if any(isinstance(each, int) for each in (*keys.values, *used)):
-        raise EnsweepError(
-            f"a number needs its matrix; write FILE:VARIABLE, with one of {listing(offers, 30)}."
-        )
-    if tables := [_offer(offers, "values", each) for each in _listed(keys.values, offers)]:
-        columns = [each for table in tables for each in table.others()] if len(tables) > 1 else []
-        table = replace(tables[0], is_titled=True) if columns else tables[0]
-        return _from_table(table, replace(keys, values=tuple(columns)), offers)
+    used, values = [*(getattr(keys, key) for key in _CLOCK_KEYS), *keys.by], _listed(keys.values, offers)
+    if any(isinstance(each, int) for each in (*values, *used)):
+        raise EnsweepError(f"a number needs its matrix; write FILE:VARIABLE, with {listing(offers, 30)}.")
+    if values:
+        first = _offer(offers, "values", values[0])
+        joined = tuple(each for name in values for each in _offer(offers, "values", name).others())
+        first, joined = (replace(first, is_titled=True), joined) if len(values) > 1 else (first, ())
+        return _from_table(first, replace(keys, values=joined), offers)
     taken = {each for column in used if isinstance(column, str) for each in matching(column, offers)}
     if keys.starts is not None or taken == set(offers):
         return _from_table(VectorTable(path.stem, []), keys, offers)
@@ -73,12 +74,10 @@ def _from_file(path: Path, wanted: str | None, keys: VariableKeys) -> Signals:
 
 def _as_no_events(table: VectorTable) -> VectorTable:
     """The evenly spaced `time` among a file's vectors is that of their samples."""
-    if table.times or len(table.columns) != 1 or not is_evenly_spaced(table.columns[0].values):
-        return table
-    is_clock = (
-        replace(table.columns[0], title=table.name.replace("/", ".").rpartition(".")[2]).role == "times"
-    )
-    return replace(table, columns=[replace(table.columns[0], kind="series")]) if is_clock else table
+    is_clock = not table.times and names.role_of(last_part(table.name)) == "times"
+    if is_clock and all(is_evenly_spaced(each.values) for each in table.columns):
+        return replace(table, columns=[replace(each, kind="series") for each in table.columns])
+    return table
 
 
 def _offer(offers: Offers, key: str, wanted: str | None) -> VectorTable:
@@ -105,16 +104,13 @@ def _from_table(table: VectorTable, keys: VariableKeys, offers: Offers) -> Signa
     wants_intervals = keys.kind == "intervals" or isinstance(keys.stops, int)
     if wants_intervals and [each.values.shape for each in table.columns] == [(2,)] and not table.times:
         # A matrix with one interval looks like a vector.
-        table = replace(
-            table, columns=[Vector(table.name, each) for each in table.columns[0].values[:, None]]
-        )
+        table = replace(table, columns=[Vector("", each) for each in table.columns[0].values[:, None]])
     clock = {key: _vector(key, getattr(keys, key), table, offers) for key in _CLOCK_KEYS}
     by = tuple(_vector("by", each, table, offers) for each in _listed(keys.by, table.titles))
     keys, values = replace(keys, by=by, values=(), **clock), _listed(keys.values, table.titles)
     if not values or any(not isinstance(each, str) or table.find(each) for each in values):
-        return signals_of(
-            table, replace(keys, values=tuple(_vector("values", each, table, {}) for each in values))
-        )
+        chosen = tuple(_vector("values", each, table, {}) for each in values)
+        return signals_of(table, replace(keys, values=chosen))
     # These may be behaviours or channels, which are known only once the rows are separated.
     signals = signals_of(table, keys)
     if missing := [each for each in values if not matching(each, signals)]:
@@ -126,27 +122,22 @@ def _vector(key: str, column: Any, table: VectorTable, offers: Offers) -> Any:
     """A column of the table; or else an array, another variable of its file, or another file."""
     if column is None or isinstance(column, Vector):
         return column
+    if isinstance(column, int) and column >= len(table.columns):
+        raise EnsweepError(f"it has {counted(len(table.columns), 'column')}; set {key}= to a lower number.")
     if isinstance(column, int):
-        if column >= len(table.columns):
-            raise EnsweepError(
-                f"it has {counted(len(table.columns), 'column')}; set {key}= to a lower number."
-            )
         return table.columns[column]
     if not is_path(column):
         return _only_column(key, object_table(key, np.asarray(column)))
     if (found := table.find(str(column))) or matching(str(column), offers):
         return found or _only_column(key, _offer(offers, key, str(column)))
     if (file := file_and_part(os.fspath(column))) is None:
-        raise EnsweepError(
-            f"{key}={column} is neither a file nor one of {listing(offers or table.titles, 30)}."
-        )
+        raise EnsweepError(f"{key}={column} is neither a file nor one of {listing(offers or table.titles)}.")
     with reading(file[0]):
         offers, wanted = open_file(*file, VariableKeys(column))
         if not wanted or len(offers) > 1 or matching(wanted, offers):
             return _only_column(key, _offer(offers, key, wanted))
-        return _vector(
-            key, max(int(wanted) - 1, 0) if wanted.isdecimal() else wanted, _offer(offers, key, None), {}
-        )
+        column = max(int(wanted) - 1, 0) if wanted.isdecimal() else wanted
+        return _vector(key, column, _offer(offers, key, None), {})
 
 
 def _only_column(key: str, table: VectorTable) -> Vector:

@@ -36,9 +36,8 @@ def separated(name: str, signal: Signal, by: tuple[Vector, ...]) -> Iterator[tup
     elif signal.stops is None:
         yield "", _bouts(signal) if levels.marks_starts_and_stops(signal.values) else signal
     elif levels.is_categorical(signal.values) and (BEHAVIOUR.fullmatch(name) or _labels_overlap(signal)):
-        yield from (
-            (label, replace(signal.take(rows), values=None)) for label, rows in _groups(signal.values)
-        )
+        for label, rows in _groups(signal.values):
+            yield label, replace(signal.take(rows), values=None)
     else:
         yield "", signal
 

@@ -49,21 +49,15 @@ def _variables(table: VectorTable) -> list[Vector]:
     columns = [each for each in columns if not _counts_rows(each.values)]
     if table.times is None:
         return columns
-    variables, constants, is_timed = list[Vector](), list[Vector](), is_known(table.times.values)
+    is_timed, lists_trials = is_known(table.times.values), table.times.role == "starts"
+    variables, constants = list[Vector](), list[Vector]()
     for column in columns:
         values = column.values[is_timed] if len(column.values) == len(is_timed) else column.values
         is_constant = len(np.unique(values)) == 1
-        is_length = table.stops or (
-            table.times.role == "starts" and (is_constant or not is_categorical(values))
-        )
-        if (
-            is_known(values).any()
-            and not holds_times(column)
-            and not (column.role == "durations" and is_length)
-        ):
-            (constants if is_constant and (table.stops or values.dtype.kind == "U") else variables).append(
-                column
-            )
+        is_length = table.stops or (lists_trials and (is_constant or not is_categorical(values)))
+        if holds_times(column) or not is_known(values).any() or (column.role == "durations" and is_length):
+            continue
+        (constants if is_constant and (table.stops or values.dtype.kind == "U") else variables).append(column)
     return variables or constants[:1]
 
 
@@ -78,10 +72,8 @@ def _as_position(table: VectorTable, columns: list[Vector], keys: VariableKeys) 
     x, y = columns
     name = f"{x.title}+{y.title}" if table.is_titled else table.name
     told = {keys.kind_of(each) for each in (name, x.title, y.title)} - {None}
-    is_likely = (keys.values or not table.is_titled) and not any(
-        is_categorical(each.values) for each in columns
-    )
-    if told == {"position"} or (is_likely and not told):
+    are_numbers = not (is_categorical(x.values) or is_categorical(y.values))
+    if told == {"position"} or (not told and are_numbers and (keys.values or not table.is_titled)):
         return [Vector(name, np.column_stack([x.values, y.values]), x.unit, "position", x.note)]
     return columns
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -23,10 +24,9 @@ def with_clock(table: VectorTable, keys: VariableKeys) -> VectorTable:
     if keys.times:
         return replace(table, times=keys.times, stops=None)
     if keys.starts:
+        stops = keys.stops or _stops_of(keys.starts, table)
         until_next = Vector("", np.full(len(keys.starts.values), np.nan))
-        return replace(
-            table, times=keys.starts, stops=keys.stops or _stops_of(keys.starts, table) or until_next
-        )
+        return replace(table, times=keys.starts, stops=stops or until_next)
     if not table.times and table.is_titled:
         table = _with_titled_clock(table, keys)
     if keys.stops and not table.times:
@@ -59,10 +59,8 @@ def _with_titled_clock(table: VectorTable, keys: VariableKeys) -> VectorTable:
     times = min(found, key=lambda each: (each.unit == "ticks") != bool(keys.rate), default=None)
     durations = [each for each in table.columns if each.role == "durations"]
     others = [each.title for each in table.columns if each not in (times, *durations)]
-    lists_bouts = durations and (
-        not others or any(map(BEHAVIOUR.fullmatch, others)) or keys.kind == "intervals"
-    )
-    stops = times and (_stops_of(times, table) or (durations[0] if lists_bouts else None))
+    lists_bouts = not others or any(map(BEHAVIOUR.fullmatch, others)) or keys.kind == "intervals"
+    stops = times and (_stops_of(times, table) or (durations[0] if durations and lists_bouts else None))
     return replace(table, times=times, stops=stops)
 
 
@@ -85,9 +83,7 @@ def _with_first_two_columns(table: VectorTable, keys: VariableKeys) -> VectorTab
         return replace(table, times=edges[0], stops=edges[1])
     is_open = not (table.is_titled or keys.kind or keys.values or keys.rate)
     if is_open and table.times and may_be_bouts and np.all(second[:-1] <= first[1:]):
-        raise AmbiguousInput(
-            "its times and values look like starts and stops; set kind=intervals or kind=number."
-        )
+        raise AmbiguousInput("its two vectors look like starts and stops; set kind=intervals or kind=number.")
     if is_open and not table.times and rises(first):
         raise AmbiguousInput(
             "its first column rises, and no title says what it is; set times=1 if it has the times of the "
@@ -103,9 +99,7 @@ def rows_in_time(times: Vector, stops: Vector | None, keys: VariableKeys) -> Sig
         return Signal(starts, unit, note=times.note)
     ends, own_unit = _time_values(stops, times)
     if len(ends) != len(starts):
-        raise EnsweepError(
-            f"it has {len(ends):,} stops for {len(starts):,} starts; check starts= and stops=."
-        )
+        raise EnsweepError(f"it has {len(ends):,} stops for {len(starts):,} starts; check stops=.")
     if own_unit in TICKS_A_SECOND and not (keys.time_unit or keys.rate):
         unit = unit if stops.role == "durations" else unit or own_unit
         ends = ends * (TICKS_A_SECOND.get(unit, 1) / TICKS_A_SECOND[own_unit])
@@ -129,11 +123,8 @@ def _time_values(column: Vector, origin: Vector) -> tuple[np.ndarray, str]:
         return np.array(parts) @ [3600, 60, 1], "s"
     import pandas as pd
 
-    dates, firsts = (
-        pd.to_datetime(each, format="ISO8601", errors="coerce", utc=True) for each in (values, origin.values)
-    )
+    as_dates = partial(pd.to_datetime, format="ISO8601", errors="coerce", utc=True)
+    dates, firsts = as_dates(values), as_dates(origin.values)
     if wrong := [cell for cell in values[dates.isna()].tolist() if number(cell) is None]:
-        raise EnsweepError(
-            f"its times hold {wrong[0][:40]!r}; correct that, or set times= to another column."
-        )
+        raise EnsweepError(f"its times hold {wrong[0][:40]!r}; correct it, or set times= to another column.")
     return (dates - firsts.min()).total_seconds().to_numpy(), "dates"

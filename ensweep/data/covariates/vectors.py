@@ -94,28 +94,27 @@ def object_table(name: str, given: Any) -> VectorTable:
     if isinstance(given, np.ndarray) and given.dtype.names:
         given = {key: given[key] for key in given.dtype.names}
     if given is None or isinstance(given, Mapping):
-        return VectorTable(name, [each for key in given or () for each in _columns(name, key, given[key])])
+        return VectorTable(name, [each for key in given or () for each in columns_of(name, key, given[key])])
     if hasattr(given, "to_numpy") and hasattr(given, "index"):
         # An index of whole numbers may as well count rows, unless its name says that it is time.
         title = str(given.index.name or "")
         is_clock = given.index.dtype.kind in "fmM" or names.role_of(title) in ("times", "starts")
         items = given.items() if hasattr(given, "columns") else [(name, given)]
-        columns = [each for key, column in items for each in _columns(name, key, column)]
+        columns = [each for key, column in items for each in columns_of(name, key, column)]
         return VectorTable(name, columns, times=Vector.of(title, given.index) if is_clock else None)
     if isinstance(given, tuple) and len(given) in (2, 3) and all(np.ndim(part) for part in given):
         times, *stops = (Vector.of("times", np.ravel(part)) for part in given[:-1])
         return VectorTable.of_array(name, given[-1], times=times, stops=stops[0] if stops else None)
     if hasattr(given, "start") and hasattr(given, "end"):
-        return VectorTable(
-            name, [], [], Vector.of("start", given.start, "s"), Vector.of("end", given.end, "s")
-        )
+        starts, stops = (Vector.of("times", each, "s") for each in (given.start, given.end))
+        return VectorTable(name, [], times=starts, stops=stops)
     own = Vector.of("t", given.t, "s") if hasattr(given, "t") else None
     if own and not hasattr(given, "d"):
         return VectorTable(name, [], times=own)
     return VectorTable.of_array(name, given.d if own else given, times=own)
 
 
-def _columns(name: str, key: Any, given: Any) -> list[Vector]:
+def columns_of(name: str, key: Any, given: Any) -> list[Vector]:
     # DeepLabCut's tables have a first level that only names the network.
     title = "_".join(map(str, key[len(key) > 2 :])) if isinstance(key, tuple) else str(key)
     columns = VectorTable.of_array(name if title == "values" else title, given).columns

@@ -15,6 +15,7 @@ from ensweep.data.readers.arrays.spike_vectors import read_lines_of
 from ensweep.data.readers.common import names
 from ensweep.data.readers.common.numbers import number
 from ensweep.data.readers.programs import axion, imagej, inscopix, neuroexplorer, simulators
+from ensweep.data.readers.text import workbook
 from ensweep.data.readers.text.encoding import gather
 from ensweep.data.readers.text.layout import find_layout
 from ensweep.data.readers.text.lines import Lines, lines_in, read_lines
@@ -22,14 +23,6 @@ from ensweep.data.readers.text.lists import as_list
 from ensweep.data.readers.text.matrices import as_matrix
 from ensweep.data.readers.text.reading import table_in
 from ensweep.data.readers.text.table import Table
-from ensweep.data.readers.text.workbook import (
-    FILLED,
-    WORDED,
-    choose_sheet,
-    is_workbook,
-    sheet_lines,
-    sheet_summaries,
-)
 from ensweep.data.recording import plain_ids
 from ensweep.data.sources import Source, is_binary, listing
 from ensweep.support.errors import EnsweepError
@@ -49,18 +42,18 @@ class TableContents(Contents):
 
 class Workbook(Contents):
     def __init__(self, path: Path, options: FileOptions) -> None:
-        self._path, self._options, self._sheets = path, options, sheet_summaries(path)
-        filled = [name for name, summary in self._sheets.items() if summary == FILLED]
+        self._path, self._options, self._sheets = path, options, workbook.sheet_summaries(path)
+        filled = [name for name, summary in self._sheets.items() if summary == workbook.FILLED]
         variables = {
-            name: Variable(summary, None if summary == WORDED else partial(self.source, name))
+            name: Variable(summary, None if summary == workbook.WORDED else partial(self.source, name))
             for name, summary in self._sheets.items()
         }
         super().__init__("workbook", variables, filled[0] if len(filled) == 1 else None)
 
     def source(self, wanted: str | None) -> Source:
         """`wanted` is SHEET, SHEET/COLUMNS or, where one sheet holds numbers, COLUMNS."""
-        sheet, columns = choose_sheet(self._sheets, wanted, "set data.variable to")
-        table = _table_in(sheet_lines(self._path, sheet), self._options)
+        sheet, columns = workbook.choose_sheet(self._sheets, wanted, "set data.variable to")
+        table = _table_in(workbook.sheet_lines(self._path, sheet), self._options)
         table.path, table.row_word = self._path, "row"
         table.variable_prefix = f"{sheet}/" if sheet != self.default else ""
         table.remarks.facts.insert(0, f"sheet {sheet}")
@@ -68,7 +61,7 @@ class Workbook(Contents):
 
 
 def open_text(path: Path, options: FileOptions) -> Contents:
-    if is_workbook(path):
+    if workbook.is_workbook(path):
         return Workbook(path, options)
     return TableContents(replace(_table_in(read_lines(path), options), path=path), options)
 

@@ -33,9 +33,8 @@ def is_verdict(name: str) -> bool:
 
 def is_about_neurons(name: str) -> bool:
     """`good_units` can only judge neurons, where `good` may as well judge frames."""
-    return is_verdict(name) and (
-        bool(_NEURON_WORD.search(name.lower())) or _key(name) in ("accepted", "rejected")
-    )
+    is_of_neurons = _NEURON_WORD.search(name.lower()) or _key(name) in ("accepted", "rejected")
+    return is_verdict(name) and bool(is_of_neurons)
 
 
 def is_verdict_word(word: str) -> bool:

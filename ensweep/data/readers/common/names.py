@@ -85,9 +85,7 @@ def words(name: str) -> list[str]:
     """`spikeTimes_ms` gives spike, time, ms. Numbers are words too."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])(?!(?<=\b[mu])S)|_", " ", name).lower()
     found = re.findall(r"[^\W\d_]+|\d+", _RUN_TOGETHER.sub(r"\1 \2", spaced))
-    return [
-        one if each not in _KNOWN and (one := each.removesuffix("s")) in _KNOWN else each for each in found
-    ]
+    return [each[:-1] if each not in _KNOWN and each.removesuffix("s") in _KNOWN else each for each in found]
 
 
 def is_numbered(name: str) -> bool:

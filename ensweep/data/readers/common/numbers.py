@@ -39,9 +39,8 @@ def as_numbers_or_names(cells: ArrayLike) -> np.ndarray:
     # Among words, `none` is a word too, and so is a minus beside a plus.
     words = ("none", "-") if "+" in spelled else ("none",)
     if None in values:
-        is_missing = [
-            each != each and cell.lower() not in words for cell, each in zip(spelled, values, strict=True)
-        ]
+        marks = [cell for cell in spelled if number(cell) is not None and not is_value(cell)]
+        is_missing = np.isin(distinct, [mark for mark in marks if mark.lower() not in words])
         return np.where(is_missing, "", distinct)[indices]
     return np.array(values, dtype=np.float64)[indices]
 

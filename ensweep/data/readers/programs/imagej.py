@@ -165,9 +165,8 @@ def _roi_names(table: Table, places: dict[str, int]) -> np.ndarray | None:
     if places.get("label") not in table.texts:
         return None
     rois = np.array([[*label.split(":"), label][1] for label in table.texts[places["label"]].tolist()])
-    slices = [
-        places[name] for name in ("slice", "frame") if name in places and table.n_distinct(places[name]) > 1
-    ]
+    slices = [places[name] for name in ("slice", "frame") if name in places]
+    slices = [place for place in slices if table.n_distinct(place) > 1]
     # The second part may be the slice's own label.
     follows_slice = any(np.array_equal(_occurrence(table.column(at)), _occurrence(rois)) for at in slices)
     return rois if 1 < len(np.unique(rois)) < len(rois) and not follows_slice else None

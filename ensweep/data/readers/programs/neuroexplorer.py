@@ -64,10 +64,8 @@ def read(table: Table, kind: str, wanted: str | None) -> Spikes | None:
         return None
     if not table.header or table.texts or not _is_its_header(table.header):
         return None
-    titled = [place for place in table.places.tolist() if table.name(place)]
-    trains = {
-        table.name(at): table.column(at)[is_known(table.column(at))].astype(np.float64) for at in titled
-    }
+    columns = {table.name(place): table.column(place) for place in table.places if table.name(place)}
+    trains = {name: column[is_known(column)].astype(np.float64) for name, column in columns.items()}
     units = _units_among(list(trains))
     if not units or not _are_times([trains[name] for name in units]):
         return None

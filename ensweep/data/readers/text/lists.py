@@ -102,9 +102,8 @@ def _repeating(table: Table, places: list[int]) -> int | None:
 def _unit_beside(table: Table, times: list[int]) -> int | None:
     """The only other column or the first of text, unless the finest column of electrodes tells more apart."""
     titled = _titled(table)
-    unit = _repeating(
-        table, [at for at in (titled if len(titled) == 2 else _texts(table)[:1]) if at not in times]
-    )
+    candidates = titled if len(titled) == 2 else _texts(table)[:1]
+    unit = _repeating(table, [place for place in candidates if place not in times])
     found = [unit] if unit is not None and is_whole(table.column(unit)) else []
     if ranks := {place: names.site_rank(table.name(place)) for place in table.named(names.is_contact)}:
         finest = min(ranks, key=lambda place: (-ranks[place][0], ranks[place][1]))
@@ -122,11 +121,8 @@ def _refuse_without_times(table: Table, unit: int, others: list[int]) -> None:
             "give times as plain numbers, without units or thousands separators"
         )
     title = table.name(others[0]) if len(others) == 1 else ""
-    if (
-        names.is_made_of(title, _MEASURES)
-        or names.is_site(title)
-        or (len(others) > 1 and table.repeats(unit, 2))
-    ):
+    is_no_time = names.is_made_of(title, _MEASURES) or names.is_site(title)
+    if is_no_time or (len(others) > 1 and table.repeats(unit, 2)):
         raise AmbiguousInput(
             f"the ids in column {table.name(unit)!r} repeat, as in a list of spikes: "
             "name the column of times `time`, or set data.kind=matrix"
@@ -142,9 +138,7 @@ def _like_a_list(table: Table, times: list[int]) -> list[int]:
     ids = [place for place in ids if table.repeats(place, 4)]
     if times:
         is_series = len(table.places) > 6 or any(names.is_numbered(table.name(place)) for place in first)
-        ids = [
-            at for at in ids if not names.is_of_a_trial(table.name(at)) and not is_binary(table.column(at))
-        ]
+        ids = [at for at in ids if not (names.is_of_a_trial(table.name(at)) or is_binary(table.column(at)))]
         return [times[0], ids[0]] if ids and not is_series else []
     first = [place for place in first if not (table.header and names.is_property(table.name(place)))]
     for *units, time in (first[:2], first[:3]) if len(first) > 2 else ():

@@ -153,9 +153,8 @@ def _rows_are_frames(corner: str, edge: np.ndarray | None, header: np.ndarray | 
     down, across = _axis_of(edge), _axis_of(header)
     if down != across:
         return down == "frames" or across == "neurons"
-    if names.is_time(corner) or (
-        edge is not None and re.search(r"[(\[]", corner) and names.stated_ticks(corner)
-    ):
+    states_a_unit = edge is not None and names.without_unit(corner) != corner and names.stated_ticks(corner)
+    if names.is_time(corner) or states_a_unit:
         return True
     return False if names.is_unit(corner) and names.words(corner) not in (["id"], ["i"]) else None
 

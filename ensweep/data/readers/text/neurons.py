@@ -68,9 +68,8 @@ def find_neurons(table: Table, unit: int, time: int, numbered_within: int | None
         finer = Neurons.named_by(table, [*neurons.places[:-1], site, unit])
         if site == numbered_within or _parts_namesakes(table, site, finer, time):
             finer.doubts = neurons.doubts
-            if names.is_made_of(table.name(site), names.CONTACTS) and "cluster" in names.words(
-                table.name(unit)
-            ):
+            is_contact = names.is_made_of(table.name(site), names.CONTACTS)
+            if is_contact and "cluster" in names.words(table.name(unit)):
                 finer.doubts.append(
                     f"clusters were taken to be numbered within each {table.name(site)!r}: if that is only "
                     f"where a spike peaked, {table.choosing([time, *neurons.places])}"

@@ -71,10 +71,8 @@ def table_in(lines: Lines, layout: Layout) -> Table:
     foreign = [each for each in named if each.view(np.uint32).max() > 127]
     if foreign and not is_utf8(lines.texts.buffer):
         name = next(str(name) for name in foreign[0] if not name.isascii())
-        doubt = (
-            f"it is not UTF-8, so names such as {name[:40]!r} may be garbled: if they are, save it as UTF-8"
-        )
-        table.remarks = replace(layout.remarks, doubts=[*layout.remarks.doubts, doubt])
+        doubt = f"it is not UTF-8, so {name[:40]!r} and other names may be garbled: save it as UTF-8"
+        table.remarks.doubts.append(doubt)
     return table
 
 

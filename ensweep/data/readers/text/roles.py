@@ -15,14 +15,9 @@ def time_columns(table: Table) -> list[int]:
 
 def time_unit_column(table: Table) -> int | None:
     """A column that says ms, or another unit of time, in every row."""
-    for place, text in table.texts.items():
-        if (
-            "unit" in names.words(table.name(place))
-            and names.is_time_unit(str(text[0]))
-            and np.all(text == text[0])
-        ):
-            return place
-    return None
+    texts = {place: text for place, text in table.texts.items() if "unit" in names.words(table.name(place))}
+    found = (at for at, text in texts.items() if names.is_time_unit(str(text[0])) and np.all(text == text[0]))
+    return next(found, None)
 
 
 def ticks_per_second(table: Table, title: str) -> float | None:
