@@ -102,3 +102,15 @@ def test_a_gzip_that_only_starts_well_packed_is_read(tmp_path, monkeypatch):
     raster[:100] = 0
     (tmp_path / "raster.csv.gz").write_bytes(gzip.compress(as_text(raster.tolist()).encode(), 1))
     assert np.array_equal(load(tmp_path / "raster.csv.gz").raster, raster)
+
+
+@pytest.mark.parametrize("mark", [".", ","])
+def test_gaps_and_marks_in_names_survive_the_quick_parser(tmp_path, as_if_large, mark):
+    rng = np.random.default_rng(0)
+    values = np.where(rng.random((30, 6)) < 0.3, np.nan, rng.integers(0, 99, (30, 6)) + 0.5)
+    rows = np.char.replace(np.char.replace(values.astype(str), "nan", ""), ".", mark)
+    (tmp_path / "gaps.csv").write_text(as_text(rows, ";"))
+    assert np.array_equal(reading.read_table(tmp_path / "gaps.csv", header=False).values, values, True)
+    (tmp_path / "named.csv").write_text(f"left{mark} deep;1{mark}5\n" * 30)
+    table = reading.read_table(tmp_path / "named.csv")
+    assert {*table.texts[0]} == {f"left{mark} deep"} and {*table.column(1)} == {1.5}

@@ -285,6 +285,14 @@ def test_axion(saved, n_settings):
     assert is_right(load(path, **remedy("variable", path)), electrodes[:3], slice(3))
 
 
+def test_axion_with_one_well_or_with_a_bad_time(saved):
+    header = "Investigator,,Time (s),Electrode,Amplitude(mV)\n"
+    rows = [("", "", time, 11 + row, 0.1) for time, row in zip(SECONDS, ROWS, strict=True)]
+    assert is_right(load(saved(header + as_text(rows))), list(range(11, 17)))
+    assert "line 2, column 3 holds '0.1 s'" in said(saved(header + ",,0.1 s,A1_11,0.1\n"))
+    assert "names an electrode" in said(saved(header + "Recording Name,demo,,,\n"))
+
+
 def test_an_amplitude_is_neither_a_neuron_nor_a_time(saved):
     assert is_right(load(saved({"time": SECONDS, "channel": ROWS, "amplitude": AMPLITUDES})), list(range(6)))
     assert "column of times" in said(saved({"unit": ROWS, "amplitude": AMPLITUDES}))

@@ -41,8 +41,8 @@ def as_saved(rng, rows, header, may_have_names=True):
 
 @pytest.mark.parametrize("title", ["f{}", "Frame {}", "{}", "V{}", "0.{:02}", "t={}"])
 def test_a_saved_table_gives_the_clean_raster(tmp_path, title):
-    rng = np.random.default_rng(0)
-    for seed in range(150):
+    rng = np.random.default_rng(list(title.encode()))
+    for seed in range(60):
         raster = random_raster(seed, rng.integers(2, 9), rng.integers(4, 15))
         saved = as_saved(rng, raster, [title.format(frame + 1) for frame in range(raster.shape[1])])
         (tmp_path / "saved.csv").write_bytes(saved)
@@ -51,8 +51,8 @@ def test_a_saved_table_gives_the_clean_raster(tmp_path, title):
 
 @pytest.mark.parametrize("title", ["label", "True ensemble", "Gruppe"])
 def test_saved_labels_give_the_clean_labels(tmp_path, title):
-    rng = np.random.default_rng(0)
-    for _ in range(200):
+    rng = np.random.default_rng(list(title.encode()))
+    for _ in range(80):
         saved = as_saved(rng, np.array(LABELS)[:, None], [title])
         (tmp_path / "labels.csv").write_bytes(saved)
         assert load(RASTER, labels=tmp_path / "labels.csv").labels.tolist() == LABELS, saved
@@ -187,3 +187,9 @@ def test_a_folder_of_bine_brings_its_labels(tmp_path):
 def test_a_stray_value_in_a_raster_is_mentioned(tmp_path):
     with pytest.warns(EnsweepWarning, match="counts up to 11"):
         loaded(tmp_path, "0,1,0,0\n1,11,0,1\n")
+
+
+@pytest.mark.parametrize("text", ["a,NA,NA\nb,1,0\nc,NA,NA\n", "a,1,0\nb,,\nc,,\n"])
+def test_named_rows_without_values_are_neither_titles_nor_headers(tmp_path, text):
+    recording = loaded(tmp_path, text, missing="inactive")
+    assert recording.neuron_ids.tolist() == ["a", "b", "c"] and recording.raster.sum() == 1

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from ensweep.data.readers.text.reading import read_table
+from ensweep.data.side_files import file_and_part
 from ensweep.support.errors import EnsweepError
 from tests.data.test_workbooks import write_book
 
@@ -102,3 +103,11 @@ def test_a_comma_that_may_part_thousands_is_not_taken_for_a_decimal_mark(text, t
     (path := tmp_path / "log.csv").write_text(text)
     with pytest.raises(EnsweepError, match=r"line 3, column 1 holds '1,.*thousands"):
         read_table(path)
+
+
+def test_a_colon_in_a_path_or_in_a_part_is_kept(tmp_path):
+    (folder := tmp_path / "C:").mkdir()
+    (path := folder / "log.xlsx").touch()
+    assert file_and_part(str(path)) == (path, None)
+    assert file_and_part(f"{path}:day1:x") == (path, "day1:x")
+    assert file_and_part(f"{folder}/absent.csv:x") is None

@@ -184,9 +184,24 @@ def test_positions_below_titles(tmp_path, form, ending):
         "Frame rate;30\nlabel;neuron\n1;f\n1;e\n0;d\n0;c\n0;b\n1;a\n",
         "cell,f,e,d,c,b,a\ngroup,1,1,0,0,0,1\n",
         "label\nturn 2\nturn\xa01\nturn 1\nturn 1\nturn 2\nturn 2\n",
+        "neuron label\nrun\nrest\nrest\nrest\nrun\nrun\n",
+        "id,label,note\nf,y\ne,y\nd,x\nc,x\nb,x\na,y\n",
+        ",0\nf,1,\ne,1,\nd,0,\nc,0,\nb,0,\na,1,\n",
         ",id,cluster\n0,f,y\n1,e,y\n2,d,x\n3,c,x\n4,b,x\n5,a,y\n",
     ],
 )
 def test_labels_in_any_table(tmp_path, text):
     (tmp_path / "truth.csv").write_text(text, encoding="utf-8")
     assert load(NAMED, labels=tmp_path / "truth.csv").labels.tolist() == [1, 0, 0, 0, 1, 1]
+
+
+def test_ids_match_in_any_unicode_form(tmp_path):
+    (tmp_path / "pos.csv").write_text("id,x,y\nb,3,4\ne\u0301\xa01,1,2\n", encoding="utf-8")
+    source = Matrix(RASTER[:2], row_names=np.array(["é 1", "b"]))
+    assert load(source, positions=tmp_path / "pos.csv").positions.tolist() == [[1, 2], [3, 4]]
+
+
+def test_labels_in_a_code_page_get_a_warning(tmp_path):
+    (tmp_path / "truth.csv").write_text("label\n" + "бег\nсон\n" * 3, encoding="cp1251")
+    with pytest.warns(EnsweepWarning, match="not UTF-8.*garbled"):
+        assert load(RASTER, labels=tmp_path / "truth.csv").labels.tolist() == [0, 1] * 3

@@ -27,7 +27,7 @@ def signals_of(table: VectorTable, keys: VariableKeys) -> Signals:
         columns = [each for each in table.others() if marks_starts_and_stops(each.values)]
     if not table.by and keys.kind is None:
         refuse_mixed_rows(table, columns)
-    rows = table.times and rows_in_time(table.times, table.stops, keys)
+    rows = rows_in_time(table.times, table.stops, keys) if table.times else None
     columns, found = _as_position(table, columns, keys), Signals()
     for column in [*columns] or (None,):
         name = column.title if column else table.name

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -123,8 +122,8 @@ def _time_values(column: Vector, origin: Vector) -> tuple[np.ndarray, str]:
         return np.array(parts) @ [3600, 60, 1], "s"
     import pandas as pd
 
-    as_dates = partial(pd.to_datetime, format="ISO8601", errors="coerce", utc=True)
-    dates, firsts = as_dates(values), as_dates(origin.values)
+    dates = pd.to_datetime(values, format="ISO8601", errors="coerce", utc=True)
+    firsts = pd.to_datetime(origin.values, format="ISO8601", errors="coerce", utc=True)
     if wrong := [cell for cell in values[dates.isna()].tolist() if number(cell) is None]:
         raise EnsweepError(f"its times hold {wrong[0][:40]!r}; correct it, or set times= to another column.")
     return (dates - firsts.min()).total_seconds().to_numpy(), "dates"

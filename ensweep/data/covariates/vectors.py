@@ -94,7 +94,8 @@ def object_table(name: str, given: Any) -> VectorTable:
     if isinstance(given, np.ndarray) and given.dtype.names:
         given = {key: given[key] for key in given.dtype.names}
     if given is None or isinstance(given, Mapping):
-        return VectorTable(name, [each for key in given or () for each in columns_of(name, key, given[key])])
+        items = given.items() if given else ()
+        return VectorTable(name, [each for key, column in items for each in columns_of(name, key, column)])
     if hasattr(given, "to_numpy") and hasattr(given, "index"):
         # An index of whole numbers may as well count rows, unless its name says that it is time.
         title = str(given.index.name or "")
@@ -106,8 +107,8 @@ def object_table(name: str, given: Any) -> VectorTable:
         times, *stops = (Vector.of("times", np.ravel(part)) for part in given[:-1])
         return VectorTable.of_array(name, given[-1], times=times, stops=stops[0] if stops else None)
     if hasattr(given, "start") and hasattr(given, "end"):
-        starts, stops = (Vector.of("times", each, "s") for each in (given.start, given.end))
-        return VectorTable(name, [], times=starts, stops=stops)
+        start, end = (Vector.of("times", each, "s") for each in (given.start, given.end))
+        return VectorTable(name, [], times=start, stops=end)
     own = Vector.of("t", given.t, "s") if hasattr(given, "t") else None
     if own and not hasattr(given, "d"):
         return VectorTable(name, [], times=own)
@@ -133,7 +134,7 @@ def plain_values(given: Any) -> np.ndarray:
     if values.dtype.kind in "OS":
         import pandas as pd
 
-        cells = np.where(pd.isna(values), None, values).ravel()
+        cells = np.where(pd.isna(values), np.array(None), values).ravel()
         if any(isinstance(each, str | bytes) or hasattr(each, "isoformat") for each in cells):
             values = plain_ids(np.where(pd.isna(cells), "", cells)).reshape(values.shape)
         elif all(each is None or isinstance(each, int | float | np.number | np.bool_) for each in cells):

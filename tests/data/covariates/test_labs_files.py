@@ -70,12 +70,15 @@ def test_deeplabcut_gives_a_position_for_each_body_part():
     header = (
         "scorer" + ",net" * 6 + "\nbodyparts" + ",nose" * 3 + ",tail" * 3 + "\ncoords" + ",x,y,likelihood" * 2
     )
-    write("DLC.csv", header, range(500), X, Y, 0.97, Y, X, np.linspace(0.9, 1, 500))
+    write("DLC.csv", header, range(500), X, Y, 0.97, Y, X, np.resize([0.1, 0.9, 1, 1], 500))
     found = read("DLC.csv")
     assert {name: each.kind for name, each in found.items()} == {"nose": "position", "tail": "position"}
     assert_allclose(found["nose"].values, np.column_stack([X, Y]))
     assert_allclose(read_one("DLC.csv:tail").values, np.column_stack([Y, X]))
     assert_allclose(read_one("DLC.csv:nose_x").values, X)
+    assert "likelihood was not used, and is below 0.6 in 0%" in found["nose"].reading
+    assert "below 0.6 in 25%" in read_one("DLC.csv:tail_x").reading
+    assert list(read("DLC.csv", kind="number")) == ["nose_x", "nose_y", "tail_x", "tail_y"]
 
 
 def test_ethovision_has_title_rows_units_and_dashes():
@@ -88,6 +91,23 @@ def test_ethovision_has_title_rows_units_and_dashes():
     found = read("raw.xlsx")
     assert list(found) == ["X center"]
     assert_allclose(found["X center"].values, [np.nan, *X[1:]])
+
+
+def test_degrees_in_a_row_of_units_make_an_angle():
+    found = read_one(
+        write("raw.csv", "Trial time,Direction\ns,deg", np.arange(500) / 5, X), values="Direction"
+    )
+    assert (found.kind, found.unit) == ("angle", "degrees")
+    assert_allclose(found.values, np.radians(X))
+
+
+def test_a_workbook_gives_its_first_sheet_and_tells_of_the_others():
+    with pd.ExcelWriter("two.xlsx") as book:
+        for sheet, values in (("day1", X), ("day2", Y)):
+            pd.DataFrame({"x": values}).to_excel(book, sheet_name=sheet, index=False)
+    with pytest.warns(ensweep.EnsweepWarning, match="first sheet, day1; FILE:SHEET"):
+        assert_allclose(gather("two.xlsx:x", RECORDING)["x"].values, X)
+    assert_allclose(read_one("two.xlsx:day2:x").values, Y)
 
 
 @pytest.mark.parametrize("opened", [str, pd.read_csv])

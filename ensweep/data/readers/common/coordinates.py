@@ -8,15 +8,8 @@ import numpy as np
 
 from ensweep.data.readers.common import names
 
-_COLUMN_SETS = (
-    ("x", "y", "z"),
-    ("posx", "posy", "posz"),
-    ("pos_x", "pos_y", "pos_z"),
-    ("x_pos", "y_pos", "z_pos"),
-    ("centroid_x", "centroid_y", "centroid_z"),
-    ("estimated_x", "estimated_y", "estimated_z"),
-    ("rel_x", "rel_y", "rel_z"),
-)
+_FORMS = ("{}", "pos{}", "pos_{}", "{}_pos", "centroid_{}", "estimated_{}", "rel_{}")
+_COLUMN_SETS = [[form.format(axis) for axis in "xyz"] for form in _FORMS]
 COORDINATE_NAMES = frozenset(name for each in _COLUMN_SETS for name in each)
 _BESIDE_AN_AXIS = {
     *("centroid", "center", "centre", "pos", "position", "coord"),

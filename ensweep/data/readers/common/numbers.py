@@ -34,15 +34,14 @@ def is_value(cell: str) -> bool:
 
 def as_numbers_or_names(cells: ArrayLike) -> np.ndarray:
     """Numbers, with NaN where one is missing, if no cell holds a word; otherwise text, with "" there."""
-    distinct, indices = np.unique(np.asarray(cells, dtype=str), return_inverse=True)
-    values = list(map(number, spelled := distinct.tolist()))
+    cells = np.asarray(cells, dtype=str)
+    distinct = np.unique(cells).tolist()
+    if None not in (values := list(map(number, distinct))):
+        return np.array(values, dtype=np.float64)[np.searchsorted(distinct, cells)]
     # Among words, `none` is a word too, and so is a minus beside a plus.
-    words = ("none", "-") if "+" in spelled else ("none",)
-    if None in values:
-        marks = [cell for cell in spelled if number(cell) is not None and not is_value(cell)]
-        is_missing = np.isin(distinct, [mark for mark in marks if mark.lower() not in words])
-        return np.where(is_missing, "", distinct)[indices]
-    return np.array(values, dtype=np.float64)[indices]
+    words = ("none", "-") if "+" in distinct else ("none",)
+    marks = [cell for cell in distinct if number(cell) is not None and not is_value(cell)]
+    return np.where(np.isin(cells, [mark for mark in marks if mark.lower() not in words]), "", cells)
 
 
 def is_known(values: np.ndarray) -> np.ndarray:
@@ -51,6 +50,8 @@ def is_known(values: np.ndarray) -> np.ndarray:
 
 def first_stray(cells: np.ndarray) -> int | None:
     """The row of the first word in a column of text that holds at least as many numbers as words."""
-    distinct, indices = np.unique(cells, return_inverse=True)
-    votes = np.array([-1 if number(cell) is None else is_value(cell) for cell in distinct.tolist()], int)
-    return int(np.argmin(votes[indices])) if votes.min(initial=0) < 0 <= votes[indices].sum() else None
+    distinct = np.unique(cells).tolist()
+    if not (n_numbers := np.isin(cells, list(filter(is_value, distinct))).sum()):
+        return None
+    rows = np.flatnonzero(np.isin(cells, [cell for cell in distinct if number(cell) is None]))
+    return int(rows[0]) if 0 < len(rows) <= n_numbers else None

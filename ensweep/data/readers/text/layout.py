@@ -141,7 +141,7 @@ def _is_data(cells: list[str], width: int, numeric: list[int], is_below_header: 
     if len(cells) == width and sum(map(is_value, inner)) >= (1 if is_below_header else len(numeric)):
         return True
     starts_with_a_name = bool(numeric) and numeric[0] > 0 and not _count_words(inner)
-    if starts_with_a_name and (n_values or is_below_header):
+    if starts_with_a_name and (any(inner) or n_values or is_below_header):
         return True
     return n_words < n_values or (n_words == n_values and (not n_words or _is_full(cells, width, numeric)))
 

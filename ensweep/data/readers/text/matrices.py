@@ -7,7 +7,7 @@ import numpy as np
 
 from ensweep.data.readers.common import names
 from ensweep.data.readers.common.axes import counts_up, is_axis, is_regular, rises
-from ensweep.data.readers.common.numbers import as_numbers_or_names, is_value, number
+from ensweep.data.readers.common.numbers import NUMBER, as_numbers_or_names, number
 from ensweep.data.readers.text import roles
 from ensweep.data.readers.text.table import Table
 from ensweep.data.recording import plain_ids
@@ -27,7 +27,7 @@ def as_matrix(table: Table, row_names: bool | None, kind: str) -> Matrix:
     corner, down = ("", None) if edge is None else (table.name(edge), table.column(edge))
     across = np.array([table.name(place) for place in places]) if table.header else None
     if across is not None:
-        across = as_numbers_or_names(across) if all(map(is_value, across)) else across
+        across = as_numbers_or_names(across) if all(map(NUMBER.fullmatch, across)) else across
         matrix.column_names = plain_ids(across)
     matrix.row_names = None if down is None else plain_ids(down)
     matrix.ticks_per_second = _ticks_of_values(table, places)

@@ -2,7 +2,6 @@
 
 import io
 import re
-from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby
 
@@ -60,7 +59,8 @@ def _parse_block(lines: Lines, rows: range, layout: Layout, worded: list[int]) -
         return digits, {}
     return (
         _parse_named_digits(raw, lines.separator, layout, worded)
-        or _parse_with_numpy(raw, len(rows), lines.separator, layout, worded)
+        or _parse_with_numpy(raw, lines.separator, layout, worded)
+        or (None if worded else _parse_with_numpy(_gaps_filled(raw, lines), lines.separator, layout, []))
         or _parse_cells(lines, rows, layout, worded)
     )
 
@@ -99,26 +99,31 @@ def _parse_named_digits(raw: bytes, separator: str | None, layout: Layout, worde
     return (np.column_stack([edge, digits]), {}) if edge.dtype.kind == "f" else None
 
 
-def _parse_with_numpy(
-    raw: bytes, n_rows: int, separator: str | None, layout: Layout, worded: list[int]
-) -> Block | None:
+def _parse_with_numpy(raw: bytes, separator: str | None, layout: Layout, worded: list[int]) -> Block | None:
     """None for a block with anything but plain numbers, which is left to the parser of single cells."""
-    if layout.foreign_mark == ".":
-        if b"." in raw or separator == "," or worded:
-            return None
-        raw = raw.replace(b",", b".")
-    if b' "' in raw:
+    mark = "," if layout.foreign_mark == "." else "."
+    if b' "' in raw or (mark == "," and (b"." in raw or separator == ",")):
         return None
     # A field for each run of columns, because one for each of many thousand columns is slow.
     runs = [list(run) for _, run in groupby(range(layout.width), set(worded).__contains__)]
     fields = [(str(run[0]), object if run[0] in worded else float, (len(run),)) for run in runs]
-    with suppress(ValueError):
-        rows = np.loadtxt(io.StringIO(raw.decode()), fields, None, separator, quotechar='"', ndmin=1)
-        numbers = [rows[str(run[0])] for run in runs if run[0] not in worded]
-        cells = [column for run in runs if run[0] in worded for column in rows[str(run[0])].T]
-        texts = {at: np.char.strip(column.astype(str)) for at, column in zip(worded, cells, strict=True)}
-        return np.hstack([np.empty((n_rows, 0)), *numbers]), texts
-    return None
+    try:
+        text = io.StringIO(raw.decode().replace(mark, "."))
+        rows = np.loadtxt(text, fields, comments=None, delimiter=separator, quotechar='"', ndmin=1)
+    except ValueError:
+        return None
+    numbers = [rows[str(run[0])] for run in runs if run[0] not in worded]
+    words = [each.astype(str) for run in runs if run[0] in worded for each in rows[str(run[0])].T]
+    words = [np.char.strip(each if mark == "." else np.char.replace(each, ".", mark)) for each in words]
+    return np.hstack([np.empty((len(rows), 0)), *numbers]), dict(zip(worded, words, strict=True))
+
+
+def _gaps_filled(raw: bytes, lines: Lines) -> bytes:
+    """With nan in each empty cell. A run of them takes two passes."""
+    mark = (lines.separator or "|").encode()
+    for before, after in ((mark, mark), (mark, mark), (mark, b"\n"), (b"\n", mark)):
+        raw = raw.replace(before + after, before + b"nan" + after)
+    return b"nan" + raw if raw.startswith(mark) else raw
 
 
 def _parse_cells(lines: Lines, rows: range, layout: Layout, worded: list[int]) -> Block:
@@ -137,7 +142,13 @@ def _parse_cells(lines: Lines, rows: range, layout: Layout, worded: list[int]) -
 
 
 def _value(cell: str, foreign_mark: str | None) -> float | None:
-    return None if foreign_mark and foreign_mark in cell else number(cell)
+    if foreign_mark and foreign_mark in cell:
+        return None
+    try:
+        # Python would take 1_2, which names an electrode, for 12.
+        return float(cell.replace(",", ".").replace("_", "?"))
+    except ValueError:
+        return number(cell)
 
 
 def _refusal(lines: Lines, rows: range, layout: Layout, faults: dict[int, str]) -> WordAmongNumbers:
