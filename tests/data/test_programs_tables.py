@@ -572,3 +572,9 @@ def test_a_mean_in_long_form_keeps_its_ids(saved):
 def test_whole_times_of_frames_take_the_users_unit(saved):
     path = saved({"time": 50 * np.arange(200)} | {f"cell{row}": TRACES[row] for row in range(6)})
     assert load(path).frame_times is None and load(path, time_unit="ms").frame_times[3] == 0.15
+
+
+def test_times_of_frames_that_are_text_get_a_warning(saved):
+    times = [f"{50 * frame} ms" for frame in range(200)]
+    path = saved({"Time (ms)": times} | {f"cell{row}": TRACES[row] for row in range(6)})
+    assert load(path).frame_times is None and "'Time (ms)' are text" in said(path)

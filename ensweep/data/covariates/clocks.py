@@ -110,15 +110,15 @@ def _by_time(signal: Signal, keys: VariableKeys, recording: Recording) -> Clocke
 
 def _unit_of(signal: Signal, keys: VariableKeys) -> tuple[str, float]:
     """One of "s", "frames", "ticks" and "" for unknown; and what the times are divided by to give that."""
-    stated, may_count = signal.time_unit, is_whole(signal.times)
-    if keys.rate and (stated in TICKS_A_SECOND or stated == "dates" or not may_count):
+    stated = signal.time_unit
+    if keys.rate and (stated in TICKS_A_SECOND or stated == "dates" or not is_whole(signal.times)):
         raise EnsweepError("rate= is for frame numbers, and it has times; remove rate=.")
     if stated == "dates" and keys.offset is None:
         raise EnsweepError("its times are dates; set offset= to the recording's second at its first row.")
     unit = "s" if stated == "dates" else keys.time_unit or stated
     if per_second := keys.rate or TICKS_A_SECOND.get(unit):
         return "s", per_second
-    return "frames" if keys.time_unit else "ticks" if stated == "ticks" and may_count else "", 1
+    return "frames" if keys.time_unit else "ticks" if stated == "ticks" else "", 1
 
 
 def _axis(signal: Signal, unit: str, recording: Recording) -> FrameAxis:

@@ -9,6 +9,7 @@ import numpy as np
 from ensweep.data.readers.common import names
 from ensweep.data.readers.common.numbers import as_numbers_or_names
 from ensweep.data.recording import plain_ids
+from ensweep.data.sources import is_whole
 from ensweep.support.errors import EnsweepError
 
 # x, y and z, or a column a stimulus; anything wider is a recording or a movie.
@@ -29,7 +30,10 @@ class Vector:
         values = plain_values(given)
         if values.dtype.kind == "m":
             values, unit = values / np.timedelta64(1, "s"), "s"
-        return cls(title, values, unit or names.unit_in(title))
+        # Fractions under a title such as frame_time or step are seconds, and count nothing.
+        may_count = is_whole(values) or names.words(title)[-1:] in (["frame"], ["sample"])
+        stated = names.unit_in(title)
+        return cls(title, values, unit or (stated if may_count or stated != "ticks" else ""))
 
     @property
     def role(self) -> str:
@@ -94,8 +98,8 @@ def object_table(name: str, given: Any) -> VectorTable:
     if isinstance(given, np.ndarray) and given.dtype.names:
         given = {key: given[key] for key in given.dtype.names}
     if given is None or isinstance(given, Mapping):
-        items = given.items() if given else ()
-        return VectorTable(name, [each for key, column in items for each in columns_of(name, key, column)])
+        named = (given or {}).items()
+        return VectorTable(name, [each for key, column in named for each in columns_of(name, key, column)])
     if hasattr(given, "to_numpy") and hasattr(given, "index"):
         # An index of whole numbers may as well count rows, unless its name says that it is time.
         title = str(given.index.name or "")

@@ -137,6 +137,12 @@ def test_a_cameras_frames_are_not_those_of_a_recording_without_a_rate():
         read(write("a.csv", "Frame,X", range(700), TRACK[:700]), TIMELESS)
 
 
+def test_fractions_are_seconds_unless_their_title_counts_frames():
+    assert read_one(write("a.csv", "step", STARTS)).frames.tolist() == ONSET_FRAMES
+    with pytest.raises(ensweep.EnsweepError, match="count frames"):
+        read(write("a.csv", "onset_frame", STARTS))
+
+
 def test_minutes_taken_for_seconds_get_a_warning():
     write("a.csv", "time,x", CAMERA / 60, TRACK)
     with pytest.warns(ensweep.EnsweepWarning, match="0 to 1.666 s.*0 to 100 s.*time_unit="):

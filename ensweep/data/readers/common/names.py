@@ -227,10 +227,11 @@ def timing(name: str) -> tuple[str, str]:
     *thing, last = [word for word in found if word not in _OF_TIME] or [""]
     if last.removesuffix("s") in _EDGES and (thing or last not in ("on", "off")):
         return _EDGES[last.removesuffix("s")], " ".join(thing)
-    if is_time(name) and name.lower() != "s":
+    # Alone, these name a behaviour as often as a time.
+    if is_time(name) and name.lower() not in ("s", "st", "bin"):
         return "times", ""
-    speaks_of_time = {"time", "timestamp", "elapsed"} & {*found} or stated_ticks(name)
-    return "times" if speaks_of_time or counts_samples(name) else "", " ".join([*thing, last]) or name
+    speaks_of_time = {"time", "timestamp", "elapsed", "frame", "sample"} & {*found} or stated_ticks(name)
+    return "times" if speaks_of_time else "", " ".join([*thing, last]) or name
 
 
 def role_of(name: str) -> str:

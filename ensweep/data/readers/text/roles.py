@@ -32,6 +32,8 @@ def ticks_per_second(table: Table, title: str) -> float | None:
 
 def time_frames(table: Table, matrix: Matrix, labels: np.ndarray | None, title: str) -> None:
     """Whole numbers of no stated unit may as well count frames, and are not taken for seconds."""
+    if labels is not None and labels.dtype.kind == "U" and names.stated_ticks(title):
+        matrix.remarks.doubts.append(f"the times in {title!r} are text, and were not used: give bare numbers")
     if labels is None or labels.dtype.kind not in "iuf" or not np.all(labels[1:] > labels[:-1]):
         return
     # A note on times says nothing about a column that numbers the rows.
