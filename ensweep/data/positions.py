@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ensweep.data.neuron_tables import neuron_table, open_table, places_of
+from ensweep.data.neuron_tables import neuron_table, places_of
 from ensweep.data.readers.arrays.contents import Contents
 from ensweep.data.readers.common import names
 from ensweep.data.readers.common.coordinates import among, axis_of
 from ensweep.data.readers.common.numbers import as_numbers_or_names, number
+from ensweep.data.readers.text.reading import lines_of
 from ensweep.data.recording import plain_ids
+from ensweep.data.side_files import arrays_in
 from ensweep.data.sources import AmbiguousInput, listing
 from ensweep.support.errors import EnsweepError
 
@@ -27,10 +29,9 @@ class Places:
 
 
 def read_places(path: Path, variable: str | None = None) -> Places:
-    opened = open_table(path, variable)
-    if isinstance(opened, Contents):
-        return places_in(opened, variable)
-    table = neuron_table(opened)
+    if contents := arrays_in(path):
+        return places_in(contents, variable)
+    table = neuron_table(lines_of(path, variable), path)
     first, *rest = places = table.all_places()
     if faulty := {*table.strays} & {*(among({at: table.name(at) for at in places}) or rest)}:
         raise EnsweepError(table.strays[min(faulty)])
@@ -101,17 +102,14 @@ def positions_for(places: Places, ids: np.ndarray, kept: np.ndarray) -> np.ndarr
 
 def _from_columns(columns: list[tuple[str, Any]]) -> Places:
     """By their titles."""
-    naming = [each for each in columns if names.is_unit(each[0])]
-    naming = sorted(naming, key=lambda each: names.unit_rank(each[0]))
-    naming = naming or [each for each in columns if names.is_blank(each[0])]
-    ids = plain_ids(as_numbers_or_names([str(each) for each in naming[0][1]])) if naming else None
     titles = dict(enumerate(title for title, _ in columns))
-    others = [at for at, title in titles.items() if not names.is_unit(title) and not names.is_blank(title)]
+    ranks = {place: names.unit_rank(title) for place, title in titles.items() if names.is_unit(title)}
+    naming = sorted(ranks, key=ranks.__getitem__) + [at for at in titles if names.is_blank(titles[at])]
+    ids = plain_ids(as_numbers_or_names(columns[naming[0]][1])) if naming else None
+    others = [place for place in titles if place not in naming]
     chosen = [columns[place][1] for place in among(titles) or others]
     if len(chosen) not in (2, 3) or len({len(column) for column in chosen}) > 1:
-        raise EnsweepError(
-            f"the columns {listing(titles.values())} are not two or three coordinates: name them x, y and z"
-        )
+        raise EnsweepError(f"{listing(titles.values())} are not 2 or 3 coordinates: name them x, y and z")
     coordinates = _numbers(chosen).T
     if np.isnan(coordinates[:, :2]).all(axis=0).any():
         raise EnsweepError("a column of coordinates is empty: give x and y for each neuron")
@@ -139,17 +137,10 @@ def _numbers(rows: Any) -> np.ndarray:
         cells = np.asarray(rows)
     except ValueError:
         raise EnsweepError("the positions differ in length: give x and y for each neuron") from None
-    if cells.dtype.kind in "UO":
-        texts = [str(cell) for cell in cells.ravel()]
-        parsed = [number(text) for text in texts]
-        if None in parsed:
-            raise EnsweepError(
-                f"{texts[parsed.index(None)][:40]!r} is no coordinate: give plain numbers, without units "
-                "or thousands separators"
-            )
-        cells = np.array(parsed).reshape(cells.shape)
+    cells = as_numbers_or_names(cells) if cells.dtype.kind in "UO" else cells
+    if cells.dtype.kind == "U":
+        word = next(cell for cell in cells.ravel().tolist() if number(cell) is None)
+        raise EnsweepError(f"{word[:40]!r} is no coordinate: give plain numbers, with no unit or grouping")
     if cells.ndim != 2 or not cells.size or cells.dtype.kind not in "biuf" or np.isinf(cells).any():
-        raise EnsweepError(
-            "the positions are not neurons × 2 or 3 finite numbers: give x and y for each neuron"
-        )
+        raise EnsweepError("the positions are not neurons × 2 or 3 numbers: give x and y for each neuron")
     return cells.astype(np.float64)

@@ -30,18 +30,15 @@ def read_utf8(path: Path) -> Buffer:
         raise _too_large()
     with path.open("rb") as file:
         packed = file.read(2) == b"\x1f\x8b"
-        file.seek(0)
-        with gzip.open(path) if packed else path.open("rb") as stream:
-            encoding = _encoding(stream.read(4096))
-            if encoding is None and not packed:
-                return (
-                    mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if size > PART_BYTES else file.read()
-                )
-            if packed:
-                _check_unpacked_size(path)
-            stream.seek(0)
-            parts: Iterable[bytes] = iter(lambda: stream.read(PART_BYTES), b"")
-            return gather(map(str.encode, codecs.iterdecode(parts, encoding)) if encoding else parts)
+    with gzip.open(path) if packed else path.open("rb") as stream:
+        encoding = _encoding(stream.read(4096))
+        if packed:
+            _check_unpacked_size(path)
+        elif encoding is None and size > PART_BYTES:
+            return mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+        stream.seek(0)
+        parts: Iterable[bytes] = iter(lambda: stream.read(PART_BYTES), b"")
+        return gather(map(str.encode, codecs.iterdecode(parts, encoding)) if encoding else parts)
 
 
 def gather(parts: Iterable[bytes]) -> Buffer:
@@ -66,6 +63,16 @@ def decode(raw: bytes) -> str:
     except UnicodeDecodeError:
         # The usual code pages agree on digits and separators, so only names can come out wrong.
         return raw.decode("cp1252", "replace")
+
+
+def is_utf8(buffer: Buffer) -> bool:
+    parts = (buffer[first : first + PART_BYTES] for first in range(0, len(buffer), PART_BYTES))
+    try:
+        for _ in codecs.iterdecode(parts, "utf-8"):
+            release(buffer)
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def _spill(parts: Iterator[bytes]) -> mmap.mmap:
@@ -130,7 +137,5 @@ def _encoding(head: bytes) -> str | None:
         encoding = "utf-16-be"
     # Raw voltage comes as .dat too.
     if re.search(r"[\x00-\x08\x0e-\x19]", head.decode(encoding or "utf-8", "ignore")):
-        raise EnsweepError(
-            "this is no text, nor any format that ensweep reads: save it as CSV, .npy, MAT or NWB"
-        )
+        raise EnsweepError("this is no text, nor any format that ensweep reads: save it as CSV, .npy or NWB")
     return encoding

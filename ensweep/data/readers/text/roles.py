@@ -15,14 +15,9 @@ def time_columns(table: Table) -> list[int]:
 
 def time_unit_column(table: Table) -> int | None:
     """A column that says ms, or another unit of time, in every row."""
-    for place, text in table.texts.items():
-        if (
-            "unit" in names.words(table.name(place))
-            and names.is_time_unit(str(text[0]))
-            and np.all(text == text[0])
-        ):
-            return place
-    return None
+    texts = {place: text for place, text in table.texts.items() if "unit" in names.words(table.name(place))}
+    found = (at for at, text in texts.items() if names.is_time_unit(str(text[0])) and np.all(text == text[0]))
+    return next(found, None)
 
 
 def ticks_per_second(table: Table, title: str) -> float | None:
@@ -37,6 +32,8 @@ def ticks_per_second(table: Table, title: str) -> float | None:
 
 def time_frames(table: Table, matrix: Matrix, labels: np.ndarray | None, title: str) -> None:
     """Whole numbers of no stated unit may as well count frames, and are not taken for seconds."""
+    if labels is not None and labels.dtype.kind == "U" and names.stated_ticks(title):
+        matrix.remarks.doubts.append(f"the times in {title!r} are text, and were not used: give bare numbers")
     if labels is None or labels.dtype.kind not in "iuf" or not np.all(labels[1:] > labels[:-1]):
         return
     # A note on times says nothing about a column that numbers the rows.
@@ -77,7 +74,7 @@ def describe_neurons(
 ) -> None:
     """Sets the verdicts and positions from these columns. `rows` has one row for each neuron."""
     if judging:
-        source.quality = curation.overruled([(table.name(at), each[rows]) for at, each in judging.items()])
+        source.quality = curation.combined({table.name(at): each[rows] for at, each in judging.items()})
         source.remarks.facts.append(f"verdicts in column {table.titles(judging)}")
     if placing:
         source.positions = np.column_stack([table.column(at)[rows] for at in placing]).astype(np.float64)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ensweep.data.readers.common import names
-from ensweep.data.readers.common.numbers import DASHES, is_value, number
+from ensweep.data.readers.common.numbers import DASHES, as_numbers_or_names, first_stray, is_known, number
 from ensweep.data.sources import Remarks, listing
 from ensweep.support.errors import EnsweepError
 
@@ -45,9 +45,7 @@ class Table:
         """A DataFrame's index has place -1."""
         if place < 0 and self.index:
             return self.index[1]
-        return (
-            self.texts[place] if place in self.texts else self.values[:, np.searchsorted(self.places, place)]
-        )
+        return self.texts[place] if place in self.texts else self.values[:, self.places.searchsorted(place)]
 
     def all_places(self) -> list[int]:
         return sorted([*self.places.tolist(), *self.texts, *([-1] if self.index else [])])
@@ -58,35 +56,26 @@ class Table:
 
     @cached_property
     def _unnumbered(self) -> list[int]:
-        return [
-            place for place in self.all_places() if self.header and not names.is_numbered(self.name(place))
-        ]
+        return [at for at in self.all_places() if self.header and not names.is_numbered(self.name(at))]
 
     def is_numeric(self, place: int) -> bool:
         return (place >= 0 and place not in self.texts) or self.column(place).dtype.kind in "iuf"
 
     @cached_property
-    def _cells(self) -> dict[int, set[str]]:
-        """The distinct cells of each column of text."""
-        return {
-            at: set(np.unique(text).tolist()) for at, text in self.texts.items() if at not in self.derived
-        }
-
-    @cached_property
     def strays(self) -> dict[int, str]:
         """For each column of text that is mostly numbers, where its first word stands."""
-        found = {}
-        for place, cells in self._cells.items():
-            text, words = self.texts[place], [cell for cell in cells if number(cell) is None]
-            n_numbers = np.isin(text, list(filter(is_value, cells))).sum()
-            if n_numbers and 0 < len(rows := np.flatnonzero(np.isin(text, words))) <= n_numbers:
-                word = str(text[rows[0]])[:40]
-                found[place] = f"{self.locate(rows[0], place)} holds {word!r} among numbers: correct it"
-        return found
+        rows = {at: first_stray(text) for at, text in self.texts.items() if at not in self.derived}
+        return {
+            at: f"{self.locate(row, at)} holds {str(self.texts[at][row])[:40]!r} among numbers: correct it"
+            for at, row in rows.items()
+            if row is not None
+        }
 
     def spelled_numbers(self) -> list[int]:
         """The columns of text that hold no word, as a sparse column or a DataFrame's strings may."""
-        filled = {at: cells for at, cells in self._cells.items() if cells == {""} or cells - {"", *DASHES}}
+        texts = {at: text for at, text in self.texts.items() if number(str(text[0])) is not None}
+        held = {at: set(np.unique(text).tolist()) for at, text in texts.items() if at not in self.derived}
+        filled = {at: cells for at, cells in held.items() if cells == {""} or cells - {"", *DASHES}}
         return [place for place, cells in filled.items() if None not in map(number, cells)]
 
     def n_distinct(self, place: int) -> int:
@@ -98,13 +87,10 @@ class Table:
         return count < len(self.values) >= times * count
 
     def take(self, rows: slice | np.ndarray) -> "Table":
-        return replace(
-            self,
-            values=self.values[rows],
-            texts={place: text[rows] for place, text in self.texts.items()},
-            row_numbers=self.row_numbers[rows],
-            index=self.index and (self.index[0], self.index[1][rows]),
-        )
+        texts = {place: text[rows] for place, text in self.texts.items()}
+        index = self.index and (self.index[0], self.index[1][rows])
+        numbers = self.row_numbers[rows]
+        return replace(self, values=self.values[rows], texts=texts, row_numbers=numbers, index=index)
 
     def renamed(self, titles: dict[int, str]) -> "Table":
         width = max(self.all_places()) + 1
@@ -121,9 +107,7 @@ class Table:
 
     def with_numbers(self, places: list[int]) -> "Table":
         """These columns of text hold nothing but numbers."""
-        found = [
-            np.array([number(cell) for cell in self.texts[at].tolist()], dtype=np.float64) for at in places
-        ]
+        found = [as_numbers_or_names(self.texts[place]) for place in places]
         merged = np.append(self.places, places).astype(int)
         values = np.column_stack([self.values, *found])[:, np.argsort(merged)]
         texts = {place: self.texts[place] for place in sorted(self.texts.keys() - {*places})}
@@ -158,14 +142,12 @@ class Table:
             return f"give only the columns {self.titles(places)}, named time and unit"
         return f"give only {self.titles(places[:1])} as time, and {self.titles(places[1:])} joined as unit"
 
-    def keeping(self, place: int, value: object) -> str:
+    def keeping(self, column: int | str, value: object) -> str:
         """The remedy that reads only the rows with this value."""
-        column = self.name(place) if self.name(place).isidentifier() else place + 1
-        return (
-            f"set data.variable={self.variable_prefix}{column}:{value}"
-            if self.path
-            else "give its rows alone"
-        )
+        if isinstance(column, int):
+            column = self.name(column) if self.name(column).isidentifier() else column + 1
+        chosen = f"set data.variable={self.variable_prefix}{column}:{value}"
+        return chosen if self.path else "give its rows alone"
 
     def fresh_remarks(self, *facts: str) -> Remarks:
         """A table is interpreted anew for each choice of its columns."""
@@ -174,11 +156,7 @@ class Table:
     def locate(self, row: int, place: int) -> str:
         return f"{self.row_word} {self.row_numbers[row]}, column {place + 1}"
 
-    def missing(self, place: int) -> np.ndarray:
-        column = self.column(place)
-        return column == "" if column.dtype.kind == "U" else ~np.isfinite(column)
-
     def complete_column(self, place: int, remedy: str = "fill it in, or remove the row") -> np.ndarray:
-        if len(rows := np.flatnonzero(self.missing(place))):
+        if len(rows := np.flatnonzero(~is_known(self.column(place)))):
             raise EnsweepError(f"{self.locate(rows[0], place)} is empty, NaN or infinite: {remedy}")
         return self.column(place)

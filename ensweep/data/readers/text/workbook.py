@@ -1,5 +1,6 @@
 """Excel workbooks. A sheet is a variable, and is read as the text table that it would be saved as."""
 
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ from ensweep.data.readers.common import names
 from ensweep.data.readers.common.numbers import is_value
 from ensweep.data.readers.text.encoding import gather
 from ensweep.data.readers.text.lines import Lines, lines_in
+from ensweep.data.sources import AmbiguousInput, listing
 from ensweep.support.errors import EnsweepError
 
 WORKBOOK_SUFFIXES = {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
@@ -26,6 +28,7 @@ _MOST_OTHER_BYTES = 5 * 10**7
 _TIGHTEST_PACKING, _ALWAYS_UNPACKED_BYTES = 200, 10**7
 _ROWS_LOOKED_AT = 150
 _AS_CSV = "save the sheet as CSV"
+FILLED, WORDED = "a sheet of numbers", "a sheet with no numbers"
 
 
 def is_workbook(path: Path) -> bool:
@@ -45,24 +48,33 @@ def sheet_summaries(path: Path) -> dict[str, str]:
         return {sheet.title: _summary(sheet) for sheet in book.worksheets}
 
 
+def choose_sheet(sheets: dict[str, str], wanted: str | None, remedy: str | None) -> tuple[str, str | None]:
+    """The sheet that `wanted` starts with, or else the only one with numbers; and the rest of `wanted`.
+
+    Without a `remedy` to name in a refusal, the first sheet is taken in place of the only one.
+    """
+    sheet, *rest = re.split("[:/]", wanted or "", maxsplit=1)
+    if sheet in sheets:
+        return sheet, "".join(rest) or None
+    likely = [name for name, summary in sheets.items() if remedy and summary == FILLED] or list(sheets)
+    if remedy and len(likely) != 1:
+        cause = f"{wanted} names no sheet" if wanted else "it has several sheets"
+        raise AmbiguousInput(f"{cause}: {remedy} one of {listing(likely)}")
+    return likely[0], wanted
+
+
 def sheet_lines(path: Path, sheet: str) -> Lines:
     """Formulas are never run: each gives the value that the spreadsheet saved with it."""
     with _opened(path) as book:
-        text = gather(map(_as_line, _rows(book[sheet])))
-    if text[:1] == b"=" or text.find(b"\t=") >= 0 or text.find(b"\n=") >= 0:
+        rows = list(map(_as_line, _rows(book[sheet])))
+    if any("\t=" in f"\t{row}" for row in rows):
         with _opened(path, saved_values=True) as book, _opened(path) as written:
-            text = gather(map(_as_line, _saved_rows(book[sheet], written[sheet])))
-    return _with_even_rows(lines_in(text))
-
-
-def _with_even_rows(lines: Lines) -> Lines:
-    """A sheet leaves out the empty cells that end a row."""
-    widths = [text.count("\t") for text in lines.texts]
-    width = max(widths)
-    _check_extent(len(widths) * width, len(widths))
-    rows = zip(lines.texts, widths, strict=True)
-    even = lines_in(gather((text + "\t" * (width - own) + "\n").encode() for text, own in rows))
-    return replace(lines, texts=even.texts, separator="\t")
+            rows = list(map(_as_line, _saved_rows(book[sheet], written[sheet])))
+    # A sheet leaves out the empty cells that end a row.
+    width = max((row.count("\t") for row in rows), default=0)
+    _check_extent(width * sum(map(bool, rows)), len(rows))
+    even = ((row and row + "\t" * (width - row.count("\t"))).encode() + b"\n" for row in rows)
+    return replace(lines_in(gather(even)), separator="\t")
 
 
 @contextmanager
@@ -81,26 +93,20 @@ def _check_parts(path: Path) -> None:
     with zipfile.ZipFile(path) as archive:
         parts = archive.infolist()
     if not any(part.filename.endswith("workbook.xml") for part in parts):
-        raise EnsweepError(
-            "only Excel's .xlsx workbooks are read: open this one, and save it as .xlsx or CSV"
-        )
+        raise EnsweepError("only Excel's .xlsx workbooks are read: open this, and save it as .xlsx or CSV")
     for part in parts:
         is_sheet = "worksheets/" in part.filename
-        is_bomb = part.file_size > max(_ALWAYS_UNPACKED_BYTES, _TIGHTEST_PACKING * part.compress_size)
-        is_read = is_sheet or not any(
-            folder in part.filename for folder in ("media/", "calcChain", "charts/")
-        )
-        if is_read and (is_bomb or part.file_size > (_MOST_SHEET_BYTES if is_sheet else _MOST_OTHER_BYTES)):
-            raise EnsweepError(
-                f"its part {part.filename} unpacks to {part.file_size:,} bytes, too many: {_AS_CSV}"
-            )
+        most = max(_ALWAYS_UNPACKED_BYTES, _TIGHTEST_PACKING * part.compress_size)
+        is_read = is_sheet or not re.search("media/|calcChain|charts/", part.filename)
+        if is_read and part.file_size > min(most, _MOST_SHEET_BYTES if is_sheet else _MOST_OTHER_BYTES):
+            raise EnsweepError(f"{part.filename} unpacks to {part.file_size:,} bytes, too many: {_AS_CSV}")
 
 
 def _summary(sheet: Any) -> str:
     cells = (cell for row in islice(_rows(sheet), _ROWS_LOOKED_AT) for cell in row if cell is not None)
     if not any(is_value(str(cell)) or _is_formula(cell) for cell in cells):
-        return "a sheet with no numbers"
-    return "a sheet of numbers" if sheet.sheet_state == "visible" else "a hidden sheet"
+        return WORDED
+    return FILLED if sheet.sheet_state == "visible" else "a hidden sheet"
 
 
 def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
@@ -138,9 +144,9 @@ def _saved_rows(saved: Any, written: Any) -> Iterator[tuple[Any, ...]]:
         )
 
 
-def _as_line(row: tuple[Any, ...]) -> bytes:
+def _as_line(row: tuple[Any, ...]) -> str:
     cells = ("" if cell is None else str(cell) if type(cell) in (int, float) else _text(cell) for cell in row)
-    return ("\t".join(cells).rstrip("\t") + "\n").encode()
+    return "\t".join(cells).rstrip("\t")
 
 
 def _text(cell: Any) -> str:
