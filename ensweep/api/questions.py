@@ -14,11 +14,11 @@ from ensweep.analysis.projection import find_events, mean_z_scores
 from ensweep.analysis.recurrence import recurrence
 from ensweep.analysis.relation import Window, observed_activity, relation
 from ensweep.api.answers import Projection, Relations, unanswerable
-from ensweep.api.summary import THRESHOLD_DOUBT
 from ensweep.data.covariates.covariate import Covariate, frame_period
 from ensweep.data.recording import Recording
 from ensweep.data.registration import are_numbered_afresh, registered_rows
 from ensweep.data.sources import listing
+from ensweep.report.fit.wording import THRESHOLD_DOUBT
 from ensweep.support.checks import require_whole
 from ensweep.support.errors import EnsweepError, EnsweepWarning
 from ensweep.support.text import counted

@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ensweep.api import exports
-from ensweep.api.summary import headline, summary_lines, suspicions
+from ensweep.api.summary import headline, summary_lines
 from ensweep.data.recording import Recording
 from ensweep.methods.inference import Inference
+from ensweep.report.fit.wording import suspicions
 from ensweep.support.errors import EnsweepError
 from ensweep.support.files import DamagedFile, pack_archive, read_archive, write_whole
 from ensweep.support.nesting import nest, unnest
@@ -237,7 +238,7 @@ class Result(Inference):
 
     def report(self, path: PathLike = "report.html", relations: "Relations | None" = None) -> Path:
         """Write one self-contained page, with each ensemble's tuning if given what `relate` returned."""
-        from ensweep.api.reporting import write_report
+        from ensweep.report.fit.page import write_report
 
         target, relations = Path(path).expanduser(), self._checked(relations)
         write_report(target, self, {} if relations is None else relations.by_variable)

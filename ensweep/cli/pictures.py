@@ -43,9 +43,9 @@ class Pictures:
         return [*(f"{name}.png" for name in self.names()), REPORT_FILE]
 
     def write(self, share: slice = slice(None)) -> None:
-        from ensweep.api.reporting import write_report
         from ensweep.report import recording_figures
         from ensweep.report.fit import answer_figures
+        from ensweep.report.fit.page import write_report
 
         result, recording = self.result, self.result.recording
         draw: dict[str, Callable[[], Figure]] = {
@@ -123,7 +123,7 @@ def _serve(receiving: int, sending: int) -> None:
 
 def _warm_up() -> None:
     """Matplotlib loads much of itself only when it first draws axes, an image or text in a format."""
-    import ensweep.api.reporting  # noqa: F401
+    import ensweep.report.fit.page  # noqa: F401
     from ensweep.report.fit import answer_figures  # noqa: F401
     from ensweep.report.recording_figures import fixed_figure, placed
     from ensweep.report.style import house_style, render_all

@@ -7,10 +7,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ensweep.analysis.relation import Relation
-from ensweep.api.summary import BINS_DOUBT, THRESHOLD_DOUBT, ensemble_rows, outcome, remarks, suspicions
 from ensweep.methods.registry import shipped_methods
 from ensweep.report.fit import cards
 from ensweep.report.fit.sketches import dots, flattened
+from ensweep.report.fit.wording import (
+    BINS_DOUBT,
+    THRESHOLD_DOUBT,
+    ensemble_rows,
+    outcome,
+    remarks,
+    suspicions,
+)
 from ensweep.report.recording_figures import sorted_raster
 from ensweep.report.style import render
 from ensweep.report.templating import fill
