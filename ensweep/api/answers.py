@@ -13,6 +13,7 @@ from ensweep.analysis.comparison import Pairing
 from ensweep.analysis.relation import Relation
 from ensweep.analysis.significance import LEVEL
 from ensweep.api import exports
+from ensweep.api.summary import for_console
 from ensweep.data.recording import Recording
 from ensweep.data.sources import listing
 from ensweep.support.files import write_whole
@@ -38,13 +39,34 @@ _TOO_FEW_ENSEMBLES = (
 
 
 class Relations(pd.DataFrame):
-    """A DataFrame with a row an ensemble and variable; `Result.relate` describes it."""
+    """What each ensemble follows: a DataFrame with a row an ensemble and variable, from `Result.relate`.
+
+    Both p-values are corrected over the ensembles, and not over the variables.
+
+    Attributes
+    ----------
+    ensemble, variable, kind : column
+        The ensemble, the variable's name, and whether it is a category, number, events, position or angle.
+    preferred : column
+        The level with the highest mean activity. It means something only where `p_value` is small.
+    effect_size : column
+        The share of the activity's variance that the variable explains.
+    correlation : column
+        Of the activity with a number, or with being at the preferred level.
+    p_value, p_response : column
+        For telling the values apart, and for responding to the events or trials at all.
+    tuning : DataFrame
+        The mean activity at each level: of a number or an angle in 12 bins, and of a position in 10 × 10.
+    aligned : DataFrame
+        The mean activity at each lag around events and the onsets of categories.
+    """
 
     _metadata = ["by_variable"]  # noqa: RUF012
     by_variable: dict[str, Relation]
 
     @classmethod
     def of(cls, by_variable: dict[str, Relation]) -> "Relations":
+        """The table of these variables' tests. `Result.relate` calls this."""
         parts = [
             {"ensemble": np.arange(len(each.p_value)), "variable": name, "kind": each.kind}
             | {"preferred": each.levels[each.preferred].astype(object)}
@@ -89,16 +111,28 @@ class Relations(pd.DataFrame):
         return {name: columns_of(table) for name, table in tables.items() if len(table) or table is self}
 
     def figure(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """Each variable's tuning and aligned averages. With a path in .png or .pdf, it is saved there."""
+        """Draw the tuning and the aligned averages, for the eight variables with the smallest p-values.
+
+        Parameters
+        ----------
+        path : path, optional
+            As in `Result.plot`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from ensweep.report.fit.answer_figures import tuning_figure
 
         return exports.deliver(tuning_figure(self.by_variable), path)
 
     def summary(self) -> str:
-        """How each variable was read, the ensembles that follow it, and against what they were tested."""
-        return "\n".join(
-            line for name, each in self.by_variable.items() for line in _relation_lines(name, each)
-        )
+        """Text to print: how each variable was read, which ensembles follow it, and against which null."""
+        lines = (line for name, each in self.by_variable.items() for line in _relation_lines(name, each))
+        return for_console(*lines)
+
+    def __repr__(self) -> str:
+        return for_console(super().__repr__())
 
 
 def _relation_lines(name: str, each: Relation) -> list[str]:
@@ -116,7 +150,7 @@ def _relation_lines(name: str, each: Relation) -> list[str]:
     rows = [
         [
             str(k),
-            level_text(each.levels[each.preferred[k]]),
+            for_console(level_text(each.levels[each.preferred[k]])),
             f"{each.effect_size[k]:.1%}",
             f"{each.correlation[k]:+.2f}",
             p_text(each.p_value[k]),
@@ -148,7 +182,23 @@ def unanswerable(name: str, each: Relation) -> str:
 
 
 class Comparison(pd.DataFrame):
-    """A DataFrame with a row a matched pair of ensembles; `ensweep.compare` describes it."""
+    """Whether two fits agree: a DataFrame with a row a matched pair of ensembles, from `ensweep.compare`.
+
+    Attributes
+    ----------
+    a, b, size_a, size_b, shared : column
+        The two ensembles, their sizes among the neurons of both recordings, and the neurons that they share.
+    jaccard, chance_jaccard : column
+        Their Jaccard index, and that of `a` with its best partner after shuffling.
+    p_value : column
+        A rank among the most surprising pairs of all shuffles, so it allows for the search.
+    lost, gained : list of int
+        The ensembles without a partner, of the first fit and of the second.
+    best_match, chance_best_match : float
+        The mean Jaccard index of every ensemble with its best partner, and the same after shuffling.
+    notes : list of str
+        How the neurons were matched, and what the null was.
+    """
 
     _metadata = ["lost", "gained", "best_match", "chance_best_match", "notes"]  # noqa: RUF012
     lost: list[int]
@@ -159,6 +209,7 @@ class Comparison(pd.DataFrame):
 
     @classmethod
     def of(cls, pairing: Pairing, matching: str) -> "Comparison":
+        """The table of this pairing. `ensweep.compare` calls this."""
         table = cls(pairing.pairs)
         table.lost, table.gained = pairing.lost.tolist(), pairing.gained.tolist()
         table.best_match, table.chance_best_match = pairing.best_match, pairing.chance_best_match
@@ -166,16 +217,27 @@ class Comparison(pd.DataFrame):
         return table
 
     def summary(self) -> str:
-        """The pairs, the ensembles lost and gained, and what chance would give."""
+        """Text to print: the pairs, the ensembles lost and gained, and what chance would give."""
         rows = [
             [*map(str, row[:5]), f"{row[5]:.2f}", f"{row[6]:.2f}", p_text(row[7])]
             for row in self.itertuples(index=False)
         ]
         heading = ["A", "B", "neurons in A", "in B", "shared", "Jaccard", "by chance", "p-value"]
-        return "\n".join([*(aligned([heading, *rows]) if rows else []), *self._outcome(), *self.notes])
+        return for_console(*(aligned([heading, *rows]) if rows else []), *self._outcome(), *self.notes)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write a CSV file with the pairs, and then a row for each ensemble that was lost or gained."""
+        """Write the pairs as CSV, and then a row for each ensemble that was lost or gained.
+
+        Parameters
+        ----------
+        path : path
+            The file to write. Its column `status` is "matched", "lost" or "gained".
+
+        Returns
+        -------
+        Path
+            The file.
+        """
         parts = [{"status": "matched", **columns_of(self)}]
         parts += [{"status": "lost", "a": self.lost}, {"status": "gained", "b": self.gained}]
         table = _stacked(parts).reindex(columns=["status", *self.columns])
@@ -201,7 +263,28 @@ class Comparison(pd.DataFrame):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Projection:
-    """Ensembles in another recording; `Result.project` describes its fields."""
+    """Whether ensembles come back in another recording, from `Result.project`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row an ensemble: its `size`, the members `found`, the number of `events`, their `rate` and their
+        `threshold`, `coactivity` (the members' mean correlation), `chance_coactivity` (what a gain and random
+        groups give) and `p_value`, corrected over the ensembles. `p_anywhere` disregards positions.
+    activity : ndarray
+        Ensembles × frames: the mean of the members' z-scores, each capped at 3.
+    events : DataFrame
+        A row an event, where the activity passes the level that members shifted apart in time pass in 1 of
+        1000 frames. A gain makes events too: only `p_value` allows for it.
+    rate_unit : {"a second", "a frame"}
+        Of the column `rate`.
+    recording : Recording
+        The other recording.
+    used_positions : bool
+        Whether the test also drew groups that are as close in space as the members.
+    matching : str
+        How the neurons were matched.
+    """
 
     table: pd.DataFrame
     activity: np.ndarray
@@ -212,14 +295,35 @@ class Projection:
     matching: str = ""
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """The activity with its events, beside the test. With a path in .png or .pdf, it is saved there."""
+        """Draw each ensemble's activity with its events, beside its members' correlation and chance's.
+
+        Parameters
+        ----------
+        path : path, optional
+            As in `Result.plot`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from ensweep.report.fit.answer_figures import projection_figure
 
         table, events = columns_of(self.table), columns_of(self.events)
         return exports.deliver(projection_figure(self.recording, self.activity, table, events), path)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write projection.csv, projected_events.csv and projected_activity.csv into a folder."""
+        """Write `table`, `events` and `activity` as CSV files.
+
+        Parameters
+        ----------
+        folder : path
+            It gets projection.csv, projected_events.csv and projected_activity.csv.
+
+        Returns
+        -------
+        Path
+            The folder.
+        """
         target = Path(folder).expanduser()
         exports.write_csv(target / "projection.csv", columns_of(self.table.reset_index()))
         exports.write_csv(target / "projected_events.csv", columns_of(self.events))
@@ -229,7 +333,7 @@ class Projection:
         return target
 
     def summary(self) -> str:
-        """Which ensembles come back, in a few lines."""
+        """Text to print: which ensembles come back, and against which null."""
         table = self.table
         rows = [
             [
@@ -263,7 +367,7 @@ class Projection:
                 "Beyond scattered groups, but not beyond groups as close, so that shared neuropil cannot be "
                 f"ruled out: {listing(local, 100)}."
             )
-        return "\n".join([outcome, *_listed(heading, rows), *notes])
+        return for_console(outcome, *_listed(heading, rows), *notes)
 
     def __repr__(self) -> str:
         return self.summary()

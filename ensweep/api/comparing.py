@@ -39,14 +39,9 @@ def compare(a: Fit, b: Fit, *, match: Any = None, sessions: Any = None, seed: in
 
     Returns
     -------
-    DataFrame
-        A row a pair: the ensembles `a` and `b`, `size_a`, `size_b`, the number of `shared` neurons,
-        `jaccard`, `chance_jaccard` (of a's best partner after shuffling) and `p_value` (against the most
-        surprising of all pairs in each shuffle, so it allows for the search). It also has:
-
-        - `lost`, `gained`: the ensembles without a partner, of `a` and of `b`.
-        - `best_match`, `chance_best_match`: the mean Jaccard index of every ensemble with its best partner.
-        - `summary()` and `save(path)`: all of it as text, or as a CSV file.
+    Comparison
+        A DataFrame with a row a pair: the ensembles `a` and `b`, their `jaccard` index and its `p_value`. It
+        also has `lost`, `gained` and `best_match`, and `summary()` and `save()`.
 
     Examples
     --------

@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ensweep.api import exports
-from ensweep.api.summary import headline, summary_lines
+from ensweep.api.summary import for_console, headline, summary_lines
 from ensweep.data.recording import Recording
 from ensweep.methods.inference import Inference
-from ensweep.report.fit.wording import suspicions
+from ensweep.report.fit.wording import THRESHOLD_DOUBT, suspicions
+from ensweep.report.fitted_signal import TRACES_DROPPED
 from ensweep.support.errors import EnsweepError
 from ensweep.support.files import DamagedFile, pack_archive, read_archive, write_whole
 from ensweep.support.nesting import nest, unnest
@@ -60,6 +61,8 @@ class Result(Inference):
         after the ensemble's onset, in seconds where the recording has times and otherwise in frames.
     weights : ndarray or None
         Ensembles × neurons, signed: how every neuron goes with each, followers and suppressed ones too.
+    sampler : str
+        The method's name.
     labels, confidence, background : ndarray
         For each neuron: its strongest ensemble, the probability of that, and whether it is in none. Such
         neurons get the last labels, and those that never fire get -1.
@@ -69,6 +72,8 @@ class Result(Inference):
         The number of ensembles. `n_ensembles` counts as the method's authors do.
     warnings, notes : tuple of str
         Doubts about the result, and what the method chose, in plain words.
+    suspects : tuple of str, or None
+        The column `suspect` of `ensembles`. None if the method does not check for artefacts.
     chance : dict
         Of a test against chance: each surrogate's best score (`null`), and each ensemble's (`observed`).
     ari, best_match, activity_f1, heldout_score : float or None
@@ -112,11 +117,17 @@ class Result(Inference):
         return _data_frame(exports.ensemble_columns(self)).set_index("ensemble")
 
     def summary(self) -> str:
-        """What was found, the largest ensembles, and any warnings, as text."""
-        return "\n".join([*summary_lines(self), *self.warnings])
+        """What was found, the twelve largest ensembles, and any warnings.
+
+        Returns
+        -------
+        str
+            Text to print. A character that the console cannot write is given as its escape.
+        """
+        return for_console(*summary_lines(self), *self.warnings)
 
     def __repr__(self) -> str:
-        return "\n".join([f"<Result of {self.sampler}: {headline(self)}>", *suspicions(self), *self.warnings])
+        return for_console(f"<Result of {self.sampler}: {headline(self)}>", *suspicions(self), *self.warnings)
 
     def relate(
         self,
@@ -153,15 +164,10 @@ class Result(Inference):
 
         Returns
         -------
-        DataFrame
-            A row an ensemble and variable: `kind`, the `preferred` level, `effect_size` (the share of the
-            activity's variance explained), `correlation` (with a number, or with the preferred level) and
-            two p-values, corrected over the ensembles and not over the variables. `p_value` is for telling
-            the values apart, and `p_response` for responding to the events or trials at all. It also has:
-
-            - `tuning`: the mean activity at each level: 12 bins of a number or angle, 10 × 10 of a position.
-            - `aligned`: the mean activity at each lag around events and the onsets of categories.
-            - `figure(path=None)` and `summary()`.
+        Relations
+            A DataFrame with a row an ensemble and variable. `p_value` is for telling the values apart, and
+            `p_response` for responding to the events or trials at all. It also has the tables `tuning` and
+            `aligned`, and `figure()` and `summary()`.
 
         Examples
         --------
@@ -200,14 +206,8 @@ class Result(Inference):
         Returns
         -------
         Projection
-            - `table`: a row an ensemble: `size`, the members `found`, the number of `events`, their `rate`
-              (in `rate_unit`), their `threshold`, `coactivity` (the members' mean correlation),
-              `chance_coactivity` (what a gain and random groups give) and `p_value`, corrected over
-              the ensembles. `p_anywhere` is the same without regard to positions.
-            - `activity`: ensembles × frames, the mean of the members' z-scores, each capped at 3.
-            - `events`: a row an event, where that passes the level which members shifted apart in time pass
-              in 1 of 1000 frames. A gain makes events too: only `p_value` allows for it.
-            - `plot(path=None)`, `save(folder)` and `summary()`.
+            Its `table` has a row an ensemble, with a `p_value`. It also has `activity` and `events`, and
+            `plot()`, `save()` and `summary()`.
 
         Examples
         --------
@@ -225,23 +225,57 @@ class Result(Inference):
         return questions.project(self, recording, match, sessions, seed)
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """The raster before and after sorting. With a path that ends in .png or .pdf, it is saved there."""
+        """Draw what the method fitted, as it was recorded and with the neurons sorted by ensemble.
+
+        Parameters
+        ----------
+        path : path, optional
+            A file that ends in .png or .pdf. Without one, a notebook or `plt.show()` shows the figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from ensweep.report.recording_figures import sorted_raster
 
         return exports.deliver(sorted_raster(self.recording, self), path)
 
     def plot_map(self, path: PathLike | None = None) -> "Figure":
-        """Where each ensemble's members lie, for a recording with `positions`. Saved like `plot`."""
+        """Draw where each ensemble's members lie. The recording must have `positions`.
+
+        Parameters
+        ----------
+        path : path, optional
+            As in `plot`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from ensweep.report.fit.answer_figures import map_figure
 
         return exports.deliver(map_figure(self.recording, self.members), path)
 
     def report(self, path: PathLike = "report.html", relations: "Relations | None" = None) -> Path:
-        """Write one self-contained page, with each ensemble's tuning if given what `relate` returned."""
-        from ensweep.report.fit.page import write_report
+        """Write one page that works offline: the recording to zoom into, a card an ensemble, and the methods.
+
+        Parameters
+        ----------
+        path : path, default "report.html"
+            The file to write.
+        relations : Relations, optional
+            What `relate` returned. The page then draws the variables, and each ensemble's tuning.
+
+        Returns
+        -------
+        Path
+            The file.
+        """
+        from ensweep.report.fit.page import fit_page
 
         target, relations = Path(path).expanduser(), self._checked(relations)
-        write_report(target, self, {} if relations is None else relations.by_variable)
+        by_variable = {} if relations is None else relations.by_variable
+        write_whole(target, fit_page(self.recording, self, self.config, self.versions, by_variable))
         return target
 
     def save(self, path: PathLike, relations: "Relations | None" = None) -> Path:
@@ -252,7 +286,7 @@ class Result(Inference):
         path : path
             .mat for MATLAB, .nwb for a new NWB file (needs pynwb), .csv for `memberships`, .html for the
             report. Any other ending, such as .npz, gets ensweep's own format.
-        relations : optional
+        relations : Relations, optional
             What `relate` returned, to go into a .mat, .nwb or .html file.
 
         Returns
@@ -272,10 +306,9 @@ class Result(Inference):
         elif ending == ".html":
             self.report(target, relations)
         else:
-            kept = self.recording
-            if kept.value_kind == "traces" and kept.n_neurons * kept.n_frames > MOST_SAVED_TRACE_CELLS:
-                kept = kept.without_values()
-            meta = {"kind": _KIND, "ensweep": __version__} | self._provenance()
+            drops = self.recording.value_kind == "traces" and _is_large(self.recording)
+            kept = self.recording.without_values() if drops else self.recording
+            meta = {"kind": _KIND, "ensweep": __version__, "dropped_traces": drops} | self._provenance()
             write_whole(target, pack_archive(meta, self.to_arrays() | nest("recording", kept.to_arrays())))
         return target
 
@@ -293,7 +326,22 @@ class Result(Inference):
     def export_nwb(
         self, path: PathLike, relations: "Relations | None" = None, source: PathLike | None = None
     ) -> Path:
-        """Write a new NWB file. It takes the session's start from `source`, the NWB file that was read."""
+        """Write a new NWB file, with the tables and the activity in `processing/ensembles`. It needs pynwb.
+
+        Parameters
+        ----------
+        path : path
+            The file to write. One that ensweep did not write is never replaced.
+        relations : Relations, optional
+            What `relate` returned, whose tables go into the file too.
+        source : path, optional
+            The NWB file that was read. Its session's clock and its subject are copied.
+
+        Returns
+        -------
+        Path
+            The file.
+        """
         from ensweep.api.nwb_export import write_nwb
 
         target, relations = Path(path).expanduser(), self._checked(relations)
@@ -303,13 +351,30 @@ class Result(Inference):
         return target
 
     def export_bine(self, folder: PathLike) -> Path:
-        """The chain's label snapshots, as BINE's membership_traj.dat and P.dat."""
+        """Write the label snapshots as BINE's membership_traj.dat and P.dat. The fit must have kept some.
+
+        Parameters
+        ----------
+        folder : path
+            It also gets selection.dat, with the rows of the neurons that fire, and steps.dat.
+
+        Returns
+        -------
+        Path
+            The folder.
+        """
         target = Path(folder).expanduser()
         exports.write_bine(target, self)
         return target
 
     def to_arviz(self) -> Any:
-        """Each chain's log density, log joint and count after burn-in, as ArviZ's InferenceData."""
+        """Hand the chains to ArviZ. A method without chains raises `EnsweepError`.
+
+        Returns
+        -------
+        arviz.InferenceData
+            Each chain's `log_density`, `log_joint` and `n_ensembles` after burn-in.
+        """
         if not self.chain_traces:
             raise EnsweepError(
                 f"This {self.sampler} fit has no chains to compare; fit with sampler=split_merge."
@@ -320,10 +385,21 @@ class Result(Inference):
             return arviz.from_dict(posterior=self.chain_traces)
 
     def diagnostics(self) -> "pd.DataFrame":
-        """ArviZ's R-hat and effective sample sizes. R-hat is NaN for a value that never changed."""
+        """Check whether the chains have converged.
+
+        Returns
+        -------
+        DataFrame
+            A row for each value of `to_arviz`: its `mean`, `sd`, `r_hat`, `ess_bulk` and `ess_tail`. R-hat is
+            NaN for a value that never changed.
+        """
         chains = self.to_arviz()
         with warnings.catch_warnings(action="ignore"):
             return sys.modules["arviz"].summary(chains)[["mean", "sd", "r_hat", "ess_bulk", "ess_tail"]]
+
+
+def _is_large(recording: Recording) -> bool:
+    return recording.n_neurons * recording.n_frames > MOST_SAVED_TRACE_CELLS
 
 
 def _data_frame(columns: exports.Columns) -> "pd.DataFrame":
@@ -343,7 +419,7 @@ def load_result(path: PathLike) -> Result:
     Returns
     -------
     Result
-        With its recording; of traces with over 20 million cells, the raster alone.
+        With its recording. Of traces with over 20 million cells it has the raster alone, and says so.
 
     Examples
     --------
@@ -364,10 +440,18 @@ def load_result(path: PathLike) -> Result:
         raise EnsweepError(f"{source} is cut off, or is no result of ensweep; {remedy}") from error
     if meta.get("kind") != _KIND:
         raise EnsweepError(f"{source} is part of a sweep; open the sweep's folder with ensweep.open_sweep.")
-    return Result.from_arrays(
+    recording = Recording.from_arrays(unnest("recording", arrays))
+    result = Result.from_arrays(
         arrays,
-        recording=Recording.from_arrays(unnest("recording", arrays)),
+        recording=recording,
         config=meta["config"],
         interrupted=meta["interrupted"],
         versions=meta.get("versions", {"ensweep": meta["ensweep"]}),
     )
+    # Earlier releases did not say that they dropped the traces, but kept the doubt about their threshold.
+    was_thresholded = recording.value_kind == "binary" and any(
+        THRESHOLD_DOUBT in each for each in recording.doubts
+    )
+    if meta.get("dropped_traces", was_thresholded and _is_large(recording)):
+        result.warnings += (TRACES_DROPPED,)
+    return result

@@ -1,6 +1,7 @@
 """What every method offers to `fit` and to a sweep, which know nothing else about it."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
@@ -12,6 +13,9 @@ from ensweep.support.nesting import Arrays
 
 if TYPE_CHECKING:
     from ensweep.methods.mcmc.priors import Prior
+
+# What a method's events are, in words, and what turns a block of values into amounts: above 0 at an event.
+EventRule = tuple[str, Callable[[np.ndarray], np.ndarray]]
 
 
 class Procedure(Protocol):
@@ -64,6 +68,8 @@ class Method:
     runs_in_slices = True
     # Whether a slow `warm_up` is worth telling the user that code is being compiled.
     compiles = True
+    # Whether `count_posterior` and `chain_agreement` come from a vote of several fits, and from no posterior.
+    votes = False
 
     def start(self, recording: Recording, prior: "Prior | None", seed: int, threads: int) -> Procedure:
         raise NotImplementedError
@@ -99,6 +105,14 @@ class Method:
     def cautions(self, recording: Recording, fitted: Inference) -> tuple[str, ...]:
         """Plain sentences on how the recording breaks the method's model. `fit` gives them as warnings."""
         return ()
+
+    def event_rule(self, recording: Recording) -> EventRule | None:
+        """For figures, which draw what was fitted. None if the method fits what it reads as it is."""
+        return None
+
+    def describes(self, fitted: Inference) -> bool:
+        """Whether `description` and `event_rule` hold for this result, which an old release may have made."""
+        return True
 
     @property
     def scores_held_out(self) -> bool:

@@ -1,6 +1,7 @@
 """Pictures of one recording and the ensembles found in it."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib import colormaps, rc_context
@@ -9,9 +10,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ensweep.data.packing import count_spikes, unpack_rows
 from ensweep.data.recording import Recording
 from ensweep.methods.inference import Inference, ensembles_of
+from ensweep.report.fitted_signal import BACKGROUND, SILENT, FittedSignal, input_kind
 from ensweep.report.style import (
     GROUP_COLOURS,
     INK,
@@ -28,29 +29,31 @@ from ensweep.support.text import counted
 
 _MAX_ROWS, _MAX_COLUMNS = 512, 640
 _MAX_NAMED_ENSEMBLES = 25
-_SILENT, _BACKGROUND = -1, -2
-# Members fire in order if who they are explains this share of the variance of their delays.
-FIXED_ORDER = 0.3
+_BLACK = np.full((1, 3), 0.13)
 _MAX_RATE_PANELS, _MAX_RATE_LINES = 6, 40
 
 
 @house_style()
-def sorted_raster(recording: Recording, inference: Inference) -> Figure:
-    """The raster as it was recorded, beside the same raster with its neurons sorted by ensemble."""
-    n_neurons = recording.n_neurons
-    order, bands = sorted_rows(inference)
+def sorted_raster(recording: Recording, inference: Inference, signal: FittedSignal | None = None) -> Figure:
+    """What was fitted, as it was recorded and with its neurons sorted by ensemble."""
+    signal = signal or FittedSignal.of(recording, inference)
+    rows, order, bands = list(signal.trains), signal.order, signal.bands
     figure = fixed_figure(4.6)
     before, after = placed(figure, 0.7, 0.5, 4.55, 3.8), placed(figure, 5.55, 0.5, 4.55, 3.8)
-    as_recorded = pooled_raster(recording, np.arange(n_neurons))
-    as_sorted = pooled_raster(recording, order)
-    full_ink = _full_ink(as_sorted)
+    as_sorted = pooled_raster(signal, order.tolist())
+    full = full_ink(as_sorted)
     colours = group_colours(*(each[_block_starts(len(order), _MAX_ROWS)] for each in (bands, bands < 0)))
-    _draw_raster(before, recording, as_recorded / full_ink, np.full((1, 3), 0.13), n_neurons)
-    _draw_raster(after, recording, as_sorted / full_ink, colours, len(order))
-    before.set(title=f"As recorded: {n_neurons:,} neurons × {recording.n_frames:,} frames", ylabel="Neuron")
+    _draw_raster(before, recording, pooled_raster(signal, rows) / full, _BLACK, len(rows))
+    _draw_raster(after, recording, as_sorted / full, colours, len(order))
+    size = f"{recording.n_neurons:,} neurons × {recording.n_frames:,} frames"
+    before.set(title=f"{signal.name.capitalize()}: {size}", ylabel="Neuron")
+    if len(rows) < recording.n_neurons:
+        before.set(ylabel=f"{len(rows):,} of the neurons, chosen with members first", yticks=[])
     shared = np.flatnonzero(np.bincount(order)[order] > 1)
     title = (
-        f"Sorted: {counted(inference.n_ensembles, 'ensemble')}" if (bands >= 0).any() else "Nothing to sort"
+        f"Sorted: {counted(inference.ensembles_found, 'ensemble')}"
+        if (bands >= 0).any()
+        else "Nothing to sort"
     )
     after.set(title=title + "; ticks mark shared neurons" * bool(len(shared)), yticks=[])
     if len(shared):
@@ -72,7 +75,7 @@ def activity_figure(recording: Recording, inference: Inference) -> Figure:
         figure.text(0.5, 0.5, "There is no ensemble to show.", ha="center")
         return figure
     activity = placed(figure, 0.7, 0.5, 8.15, height - 0.8)
-    draw_courses(activity, recording, inference.activity[ensembles], 1, "Probability")
+    draw_courses(activity, recording, inference.activity[ensembles], "Probability")
     activity.set_title("When each ensemble is on")
     sizes = placed(figure, 9.85, 0.5, 1.0, height - 0.8)
     colours = group_colours(ensembles, np.zeros(len(ensembles), bool))
@@ -88,13 +91,14 @@ def activity_figure(recording: Recording, inference: Inference) -> Figure:
     return figure
 
 
-def draw_courses(axes: Axes, recording: Recording, courses: np.ndarray, most: float, unit: str) -> None:
+def draw_courses(axes: Axes, recording: Recording, courses: np.ndarray, unit: str) -> None:
     """Ensembles × frames as shades, with their scale to the right. Unobserved frames are grey."""
     start, stop, label = time_axis(recording)
     shades = colormaps["Blues"].with_extremes(bad="#dddddd")
     extent = (start, stop, len(courses) - 0.5, -0.5)
-    pooled = shades(pool(courses, int(axes.bbox.width), axis=1) / most, bytes=True)
-    axes.imshow(pooled, aspect="auto", extent=extent, interpolation="none")
+    pooled = pool(courses, int(axes.bbox.width), axis=1)
+    most = float(f"{full_ink(np.fmax(pooled, 0)):.2g}")
+    axes.imshow(shades(pooled / most, bytes=True), aspect="auto", extent=extent, interpolation="none")
     axes.set(xlabel=label, ylabel="Ensemble", yticks=named_rows(len(courses)))
     # Matplotlib's own colour bar takes longer to make than the rest of the figure.
     box = axes.get_position()
@@ -105,38 +109,44 @@ def draw_courses(axes: Axes, recording: Recording, courses: np.ndarray, most: fl
     scale.set(xticks=[], yticks=[0, most], ylabel=unit, frame_on=False)
 
 
+def colour_of(ensemble: int) -> str:
+    return GROUP_COLOURS[ensemble % len(GROUP_COLOURS)]
+
+
 def named_rows(count: int) -> np.ndarray:
     return np.arange(0, count, max(1, math.ceil(count / _MAX_NAMED_ENSEMBLES)))
 
 
 @house_style()
-def threshold_figure(recording: Recording) -> Figure:
-    """One neuron's rate, its threshold, and the binary trace that they give."""
+def threshold_figure(recording: Recording, inference: Inference) -> Figure:
+    """One neuron's rate above what was fitted of it. The threshold shows only if it decided that."""
     if recording.rates is None:
         raise EnsweepError("this recording kept no rates, so there is no threshold to draw")
+    signal = FittedSignal.of(recording, inference)
     # The median among the neurons that fire is typical, where the first or the busiest may not be.
-    spikes = count_spikes(recording.bits)
-    ranked = np.argsort(spikes, kind="stable")[min(np.count_nonzero(spikes == 0), len(spikes) - 1) :]
-    neuron = ranked[len(ranked) // 2]
+    firing = [row for row, train in signal.trains.items() if len(train.ticks)] or list(signal.trains)
+    neuron = sorted(firing, key=lambda row: signal.trains[row].amounts.sum())[len(firing) // 2]
     figure = fixed_figure(2.9)
-    rate, binary = placed(figure, 0.7, 0.95, 10.05, 1.65), placed(figure, 0.7, 0.5, 10.05, 0.33)
-    start, stop, label = time_axis(recording)
-    times = _frame_centres(start, stop, recording.n_frames)
-    rate.plot(times, recording.rates[neuron], color=SERIES_COLOURS[0], linewidth=1.1, label="rate")
-    if recording.thresholds is not None and np.isfinite(recording.thresholds[neuron]):
+    rate, fitted = placed(figure, 0.7, 0.95, 10.05, 1.65), placed(figure, 0.7, 0.5, 10.05, 0.33)
+    start, stop, _ = time_axis(recording)
+    times = frame_centres(start, stop, recording.n_frames)
+    rate.plot(times, recording.rates[neuron], color=SERIES_COLOURS[0], linewidth=0.8)
+    title = fit_text(f"Neuron {recording.neuron_ids[neuron]}", 50)
+    if input_kind(recording, inference) != "binary":
+        title += f"; {fit_text(inference.sampler, 30)} was given no threshold"
+    elif recording.thresholds is not None and np.isfinite(recording.thresholds[neuron]):
         rate.axhline(recording.thresholds[neuron], color=SERIES_COLOURS[1], linestyle="--", label="threshold")
-    rate.set(title=fit_text(f"Neuron {recording.neuron_ids[neuron]}", 80), ylabel="Rate")
-    rate.set(xlim=(start, stop), xticks=[])
-    rate.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2)
-    trace = unpack_rows(recording.bits[neuron : neuron + 1], recording.n_frames)
-    _draw_raster(binary, recording, pool(trace, _MAX_COLUMNS, axis=1), np.full((1, 3), 0.13), 1)
-    binary.set(xlabel=label, ylabel="Active", yticks=[])
+        rate.legend(loc="lower right", bbox_to_anchor=(1, 0.97))
+    rate.set(title=title, ylabel="Value", xlim=(start, stop), xticks=[])
+    shares = pooled_raster(signal, [neuron])
+    _draw_raster(fitted, recording, shares / full_ink(shares), _BLACK, 1)
+    fitted.set(ylabel="Fitted", yticks=[])
     return figure
 
 
 @house_style()
 def ensemble_rates_figure(recording: Recording, inference: Inference) -> Figure:
-    """The largest ensembles: each member's rate with their mean, above the members' binary activity."""
+    """The largest ensembles: each member's rate with their mean, above what was fitted of them."""
     ensembles = ensembles_of(inference)[:_MAX_RATE_PANELS]
     if recording.rates is None or not len(ensembles):
         raise EnsweepError("this figure needs a recording that kept its rates, and at least one ensemble")
@@ -145,66 +155,35 @@ def ensemble_rates_figure(recording: Recording, inference: Inference) -> Figure:
     figure = fixed_figure(2.8 * n_rows + 0.2)
     pitch = (WIDTH - 0.15) / n_columns
     start, stop, _ = time_axis(recording)
+    signal = FittedSignal.of(recording, inference)
     for panel, label in enumerate(ensembles):
         row, column = divmod(panel, n_columns)
         members = inference.members[label]
         left, base = 0.7 + column * pitch, 0.5 + 2.8 * (n_rows - 1 - row)
         rates = pool(recording.rates[members], _MAX_COLUMNS, axis=1)
-        times = _frame_centres(start, stop, rates.shape[1])
-        colour = GROUP_COLOURS[label % len(GROUP_COLOURS)]
+        times = frame_centres(start, stop, rates.shape[1])
+        colour = colour_of(label)
         lines = [np.column_stack((times, rate)) for rate in rates[:_MAX_RATE_LINES]]
         top = placed(figure, left, base + 0.65, pitch - 0.8, 1.35)
         top.add_collection(LineCollection(lines, colors=colour, linewidths=0.6, alpha=0.35, label="members"))
         top.plot(times, np.ma.masked_invalid(rates).mean(axis=0), color=INK, linewidth=1.3, label="mean")
-        top.set(title=f"Ensemble {label}: {len(members)} neurons", ylabel="Rate", xlim=(start, stop))
+        top.set(title=f"Ensemble {label}: {len(members)} neurons", ylabel="Value", xlim=(start, stop))
         top.set_xticks([])
         if panel == 0:
             figure.legend(loc="upper right", ncols=2)
         bottom = placed(figure, left, base, pitch - 0.8, 0.55)
-        shares = pooled_raster(recording, members)
+        rows = signal.order[signal.bands == label].tolist()
+        shares = pooled_raster(signal, rows)
         ink = group_colours(np.array([label]), np.array([False]))
-        _draw_raster(bottom, recording, shares / _full_ink(shares), ink, len(members))
-        bottom.set(ylabel="Member", yticks=[])
+        _draw_raster(bottom, recording, shares / full_ink(shares), ink, len(rows))
+        bottom.set(ylabel="Fitted", yticks=[])
     return figure
 
 
-def sorted_rows(inference: Inference) -> tuple[np.ndarray, np.ndarray]:
-    """Each ensemble's rows, and then the others; and the band that each is drawn in.
-
-    Members go by their lag where they fire in order, and otherwise the surest first. A shared neuron comes
-    once in each of its ensembles.
-    """
-    table = inference.member_table
-    in_order = (
-        inference.groups.get("order", np.zeros(len(inference.activity)))[table["ensemble"]] > FIXED_ORDER
-    )
-    order = np.lexsort((-table["probability"], np.where(in_order, table.get("lag", 0), 0), table["ensemble"]))
-    others = np.setdiff1d(np.arange(len(inference.labels)), table["row"])
-    is_silent = inference.labels[others] < 0
-    rest = np.lexsort((inference.labels[others], is_silent))
-    bands = np.where(is_silent, _SILENT, _BACKGROUND)[rest]
-    return np.append(table["row"][order], others[rest]), np.append(table["ensemble"][order], bands)
-
-
-def pooled_raster(recording: Recording, rows: np.ndarray) -> np.ndarray:
-    """The given rows shrunk to a picture's size: the share of ones in each block of neurons and frames."""
-    n_frames = recording.n_frames
-    # A long recording is counted a byte at a time, so that it is never unpacked.
-    frames_per_cell = 8 if n_frames > 8 * _MAX_COLUMNS else 1
-    n_cells = math.ceil(n_frames / frames_per_cell)
-    columns = _block_starts(n_cells, _MAX_COLUMNS)
-    widths = np.diff(columns * frames_per_cell, append=n_frames)
-    blocks = np.split(rows, _block_starts(len(rows), _MAX_ROWS)[1:])
-    shares = np.empty((len(blocks), len(columns)), np.float32)
-    for index, block in enumerate(blocks):
-        octets = recording.bits[block].view(np.uint8)
-        if frames_per_cell == 8:
-            cells = np.bitwise_count(octets)
-        else:
-            cells = np.unpackbits(octets, axis=1, bitorder="little")
-        counts = cells[:, :n_cells].sum(axis=0, dtype=np.uint32)
-        shares[index] = np.add.reduceat(counts, columns) / (widths * len(block))
-    return shares
+def pooled_raster(signal: FittedSignal, rows: Sequence[int]) -> np.ndarray:
+    """The given rows shrunk to a picture's size: the mean in each block of neurons and time."""
+    width = math.ceil(signal.n_ticks / _MAX_COLUMNS)
+    return pool(np.array([signal.trains[row].pooled(signal.n_ticks, width) for row in rows]), _MAX_ROWS, 0)
 
 
 def _block_starts(length: int, limit: int) -> np.ndarray:
@@ -218,23 +197,23 @@ def pool(values: np.ndarray, limit: int, axis: int) -> np.ndarray:
     return np.add.reduceat(values, starts, axis=axis, dtype=np.float64) / np.expand_dims(widths, 1 - axis)
 
 
-def _full_ink(shares: np.ndarray) -> float:
+def full_ink(shares: np.ndarray) -> float:
     """The share drawn at full strength. Pooling makes a raster pale, and this restores its contrast."""
-    active = shares[shares > 0]
-    return float(np.quantile(active, 0.9)) if active.size else 1.0
+    # The mean is weighed by the shares, so that many faint ones do not set the scale.
+    return float(min(shares.max(), 1.5 * np.average(shares, weights=shares))) if shares.any() else 1.0
+
+
+def inked(strength: np.ndarray, row_colours: np.ndarray) -> np.ndarray:
+    """RGB bytes, from white at a strength of 0 to each row's colour at 1."""
+    return (255 * (1 - np.minimum(strength, 1)[:, :, None] * (1 - row_colours[:, None, :]))).astype(np.uint8)
 
 
 def _draw_raster(
     axes: Axes, recording: Recording, strength: np.ndarray, row_colours: np.ndarray, n_rows: int
 ) -> None:
     start, stop, label = time_axis(recording)
-    pixels = 1 - np.minimum(strength, 1)[:, :, None] * (1 - row_colours[:, None, :])
-    axes.imshow(
-        (255 * pixels).astype(np.uint8),
-        aspect="auto",
-        extent=(start, stop, n_rows - 0.5, -0.5),
-        interpolation="none",
-    )
+    extent = (start, stop, n_rows - 0.5, -0.5)
+    axes.imshow(inked(strength, row_colours), aspect="auto", extent=extent, interpolation="none")
     axes.set_xlabel(label)
     axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
 
@@ -246,7 +225,7 @@ def _name_bands(axes: Axes, bands: np.ndarray) -> None:
     at, last = axes.get_yaxis_transform(), -np.inf
     for band, middle in zip(bands[starts].tolist(), middles, strict=True):
         if middle - last >= len(bands) / 34:
-            name, last = {_SILENT: "silent", _BACKGROUND: "background"}.get(band, str(band)), middle
+            name, last = {SILENT: "silent", BACKGROUND: "background"}.get(band, str(band)), middle
             axes.text(1.012, middle, name, transform=at, va="center", fontsize=8, color=MUTED)
     if len(starts) <= 2 * _MAX_NAMED_ENSEMBLES:
         borders = [[(0, first - 0.5), (1, first - 0.5)] for first in starts[1:]]
@@ -284,5 +263,5 @@ def time_axis(recording: Recording) -> tuple[float, float, str]:
     return -0.5, recording.n_frames - 0.5, "Frame"
 
 
-def _frame_centres(start: float, stop: float, count: int) -> np.ndarray:
+def frame_centres(start: float, stop: float, count: int) -> np.ndarray:
     return start + (np.arange(count) + 0.5) * (stop - start) / count

@@ -5,15 +5,16 @@ import matplotlib as mpl
 import numpy as np
 import pytest
 
-from ensweep import simulate
+from ensweep import load, simulate
 from ensweep.data.recording import Recording
 from ensweep.methods.from_members import inference_from_members
+from ensweep.methods.robust.events import find_events
+from ensweep.report.fitted_signal import MOST_NEURONS, FittedSignal, sorted_rows
 from ensweep.report.recording_figures import (
     activity_figure,
     ensemble_rates_figure,
     pooled_raster,
     sorted_raster,
-    sorted_rows,
     threshold_figure,
 )
 from ensweep.report.style import GROUP_COLOURS, SERIES_COLOURS, render
@@ -23,6 +24,59 @@ from tests.report.made_up import inference_with, small_recording
 
 def inked(axes):
     return (np.asarray(axes.images[0].get_array()) < 255).any(axis=2)
+
+
+def found_by(sampler, recording, members=()):
+    return inference_from_members(sampler, recording, list(members), constants={"any": 1})
+
+
+def signal_of(recording, sampler="annealed"):
+    return FittedSignal.of(recording, found_by(sampler, recording))
+
+
+def dense(signal):
+    return np.array([train.pooled(signal.n_ticks, 1) for train in signal.trains.values()])
+
+
+@pytest.fixture(scope="module")
+def calcium():
+    return simulate("lifelike", 12, 600, 1, output="calcium", ensemble_size=5, rate=0.01)
+
+
+@pytest.mark.parametrize("kind", ["traces", "counts", "binary"])
+def test_for_robust_the_very_events_that_it_fits_are_drawn(calcium, kind):
+    values = {
+        "traces": calcium.rates,
+        "counts": (3 * calcium.rates).clip(0).round(),
+        "binary": calcium.raster,
+    }
+    recording = Recording.from_values(values[kind], kind)
+    events, _ = find_events(recording, np.random.default_rng(0))
+    ticks, amounts = map(np.concatenate, zip(*signal_of(recording, "robust").trains.values(), strict=True))
+    assert np.array_equal(ticks, events.ticks) and np.array_equal(amounts, events.amounts)
+    assert len(ticks) != recording.raster.sum()
+
+
+def test_other_methods_are_drawn_with_what_they_were_given(calcium):
+    assert np.array_equal(dense(signal_of(calcium, "split_merge")), calcium.raster)
+    scores = (calcium.rates - calcium.rates.mean(1, keepdims=True)) / calcium.rates.std(1, keepdims=True)
+    first_robust = FittedSignal.of(calcium, inference_from_members("robust", calcium, []))
+    for signal in (signal_of(calcium, "ica"), signal_of(calcium, "mine.py:find"), first_robust):
+        assert np.allclose(dense(signal), scores.clip(0, 5), atol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::ensweep.EnsweepWarning")
+def test_spike_times_keep_their_resolution_for_a_method_that_read_them():
+    recording = load([np.array([0.001, 0.011, 2.5]), np.array([0.04, 2.9])])
+    assert signal_of(recording, "robust").trains[0].ticks.tolist() == [0, 3, 800]
+    assert [each.tolist() for each in signal_of(recording, "ica").trains[0]] == [[0, 50], [2, 1]]
+
+
+def test_a_threshold_is_drawn_only_for_a_method_that_used_it(calcium):
+    for sampler, n_lines in {"robust": 1, "ica": 1, "annealed": 2}.items():
+        axes = threshold_figure(calcium, found_by(sampler, calcium)).axes[0]
+        assert len(axes.lines) == n_lines
+        assert ("no threshold" in axes.get_title("left")) == (n_lines == 1)
 
 
 def test_the_raster_is_shown_as_recorded_and_sorted_by_ensemble():
@@ -47,27 +101,33 @@ def test_a_shared_neuron_is_drawn_and_marked_in_each_of_its_ensembles():
     assert [mark[0, 1] for mark in after.collections[0].get_segments()] == [2, 3]
 
 
-@pytest.mark.parametrize(("shape", "block"), [((1000, 1800), (2, 3)), ((30, 9600), (1, 16))])
+@pytest.mark.parametrize(("shape", "block"), [((1000, 1800), (2, 3)), ((30, 9600), (1, 15))])
 def test_pooling_gives_the_mean_of_each_block(shape, block):
     raster = np.random.default_rng(0).random(shape) < 0.2
     rows = np.random.default_rng(1).permutation(shape[0])
     expected = raster[rows].reshape(-1, block[0], shape[1] // block[1], block[1]).mean(axis=(1, 3))
-    assert np.allclose(pooled_raster(Recording.from_raster(raster), rows), expected)
+    assert np.allclose(pooled_raster(signal_of(Recording.from_raster(raster)), rows), expected)
 
 
 @pytest.mark.parametrize("n_frames", [1, 65, 1001, 6003])
 def test_pooling_counts_no_padding(n_frames):
-    assert np.all(pooled_raster(Recording.from_raster(np.ones((3, n_frames))), np.arange(3)) == 1)
+    assert np.all(pooled_raster(signal_of(Recording.from_raster(np.ones((3, n_frames)))), range(3)) == 1)
 
 
-def test_a_large_raster_is_never_unpacked():
-    bits = np.random.default_rng(0).integers(0, 2**63, (6000, 320), dtype=np.uint64)
-    recording = Recording(bits, 320 * 64, None, None, np.arange(6000))
+def test_a_large_raster_is_never_unpacked_and_keeps_every_ensemble():
+    bits = np.zeros((12_000, 320), np.uint64)
+    bits[:, ::4] = 1
+    recording = Recording(bits, 320 * 64, None, None, np.arange(12_000))
+    labels = np.repeat([0, 1, 2], [5000, 3, 6997])
+    inference = inference_with(labels, recording.n_frames, background=[2])
     tracemalloc.start()
-    pooled_raster(recording, np.arange(6000))
+    signal = FittedSignal.of(recording, inference)
+    pooled_raster(signal, signal.order)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < bits.nbytes
+    assert np.bincount(labels[signal.order]).tolist() == [MOST_NEURONS - 203, 3, 200]
+    assert "2,000 of the neurons" in sorted_raster(recording, inference, signal).axes[0].get_ylabel()
 
 
 @pytest.mark.parametrize(("raster", "labels"), [([[1]], [0]), ([[0, 0], [0, 0]], [-1, -1])])
@@ -94,7 +154,7 @@ def with_rates():
 
 
 def test_a_neurons_rate_and_threshold_explain_its_binary_trace():
-    figure = threshold_figure(with_rates())
+    figure = threshold_figure(with_rates(), inference_with([0] * 9, 50))
     rate, threshold = (line.get_ydata() for line in figure.axes[0].lines)
     assert np.array_equal(inked(figure.axes[1])[0], rate > threshold[0])
     assert render(figure, "pdf").startswith(b"%PDF")
@@ -109,7 +169,7 @@ def test_each_ensembles_rates_come_with_their_mean():
 
 def test_rate_figures_refuse_a_binary_recording():
     with pytest.raises(EnsweepError, match="no rates"):
-        threshold_figure(simulate(5, 10, 1))
+        threshold_figure(simulate(5, 10, 1), inference_with([0] * 5, 10))
 
 
 def test_drawing_leaves_the_callers_style_alone():

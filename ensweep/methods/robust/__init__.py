@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ensweep.data.recording import Recording
-from ensweep.methods.contract import Method, Procedure
+from ensweep.methods.contract import EventRule, Method, Procedure
 from ensweep.methods.inference import Inference
 from ensweep.methods.robust.constants import RULES
+from ensweep.methods.robust.signals import KINDS, signal
 from ensweep.support.checks import require_share, require_whole
 from ensweep.support.errors import EnsweepError
 
@@ -31,6 +32,7 @@ class RobustMethod(Method):
     uses_unobserved = True
     reads_spike_times = True
     takes_given = True
+    votes = True
     description = (
         "Each ensemble was modelled as a two-state Markov chain, with a time scale of its own, that adds "
         "to its members' event rates; the log gains of all other neurons were modelled as normal. "
@@ -95,6 +97,16 @@ class RobustMethod(Method):
         from ensweep.methods.robust.raster_rates import heldout_bits
 
         return heldout_bits(recording, held, fitted)
+
+    def event_rule(self, recording: Recording) -> EventRule | None:
+        if recording.spike_trains is not None:
+            return None
+        kind, _, amounts_of = signal(recording)
+        return None if kind == "frames" else (KINDS[kind], amounts_of)
+
+    def describes(self, fitted: Inference) -> bool:
+        """Version 1 was another algorithm, and recorded no constants."""
+        return bool(fitted.constants)
 
 
 METHOD = RobustMethod

@@ -6,12 +6,21 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.ticker import MaxNLocator
 
 from ensweep.analysis.relation import MAP_SIDE, Relation
 from ensweep.analysis.significance import LEVEL
 from ensweep.data.recording import Recording
-from ensweep.report.fit.sketches import NARROWEST_MAP, colour_of, flattened
-from ensweep.report.recording_figures import draw_courses, fixed_figure, named_rows, placed, time_axis
+from ensweep.report.fit.sketches import NARROWEST_MAP, flattened
+from ensweep.report.recording_figures import (
+    colour_of,
+    draw_courses,
+    fixed_figure,
+    frame_centres,
+    named_rows,
+    placed,
+    time_axis,
+)
 from ensweep.report.style import BACKGROUND_GREY, DASHES, INK, MUTED, WIDTH, fit_text, house_style, new_figure
 from ensweep.support.errors import EnsweepError
 from ensweep.support.text import counted, level_text, p_text
@@ -24,9 +33,7 @@ MOST_GREY_DOTS = 1000
 @house_style()
 def tuning_figure(relations: Mapping[str, Relation]) -> Figure:
     """A row a variable: each ensemble's tuning curve or map, and its activity around events."""
-    names = list(relations)
-    shown = sorted(names, key=lambda name: relations[name].p_value.min(initial=1))[:MOST_VARIABLES]
-    shown.sort(key=names.index)
+    shown = closest_variables(relations)
     heights = [_height(relations[name]) for name in shown]
     figure = new_figure(sum(heights))
     parts = figure.subfigures(len(shown), squeeze=False, height_ratios=heights)[:, 0]
@@ -34,9 +41,15 @@ def tuning_figure(relations: Mapping[str, Relation]) -> Figure:
         each = relations[name]
         part.suptitle(_title(fit_text(name, 30), each), x=0.005, ha="left", fontsize=10)
         (_draw_maps if each.kind == "position" else _draw_curves)(part, each, fit_text(name, 40))
-    if len(shown) < len(names):
-        figure.suptitle(f"The {len(shown)} of {len(names)} variables with the smallest p-values")
+    if len(shown) < len(relations):
+        figure.suptitle(f"The {len(shown)} of {len(relations)} variables with the smallest p-values")
     return figure
+
+
+def closest_variables(relations: Mapping[str, Relation]) -> list[str]:
+    """As many as a picture holds, in their own order: those with the smallest p-values."""
+    closest = sorted(relations, key=lambda name: relations[name].p_value.min(initial=1))[:MOST_VARIABLES]
+    return [name for name in relations if name in closest]
 
 
 def _title(name: str, each: Relation) -> str:
@@ -71,6 +84,7 @@ def _draw_curves(part: SubFigure, each: Relation, name: str) -> None:
     for column, draw in enumerate(panels):
         axes = part.add_subplot(1, len(panels), 1 + column, polar=each.kind == "angle")
         draw(axes, each, named, name)
+        axes.set_ylim(bottom=0)
         if column == 0 and each.kind != "angle":
             axes.set_ylabel("Mean activity")
     if len(named):
@@ -79,7 +93,7 @@ def _draw_curves(part: SubFigure, each: Relation, name: str) -> None:
 
 
 def _draw_maps(part: SubFigure, each: Relation, name: str) -> None:
-    """Places that were seldom or never visited stay white."""
+    part.supxlabel("Mean activity; white places were seldom or never visited", x=0.005, ha="left", fontsize=9)
     x, y = (np.reshape(side, (MAP_SIDE, MAP_SIDE)) for side in zip(*each.levels, strict=True))
     shown, unit = _mapped(each), f" ({fit_text(each.unit, 12)})" * bool(each.unit)
     for place, k in enumerate(shown):
@@ -100,7 +114,8 @@ def _draw_circle(axes: Axes, each: Relation, named: np.ndarray, name: str) -> No
     _draw_lines(axes, 2 * np.pi * around / around[-1], each.tuning[:, around % around[-1]], each, named, "o")
     quarters = ("0°", "90°", "180°", "270°") if each.unit == "degrees" else ("0", "π/2", "π", "3π/2")
     axes.set_xticks(np.arange(4) * np.pi / 2, quarters)
-    axes.set(xlabel=f"Mean activity by {name}", ylim=(0, None))
+    axes.set_xlabel(f"Mean activity by {name}")
+    axes.yaxis.set_major_locator(MaxNLocator(2))
     axes.grid(True)
 
 
@@ -150,9 +165,9 @@ def projection_figure(
         figure.text(0.5, 0.5, "There is no ensemble to show.", ha="center")
         return figure
     courses, test = placed(figure, 0.7, 0.5, 7.0, height - 0.8), placed(figure, 8.9, 0.5, 1.9, height - 0.8)
-    draw_courses(courses, recording, activity, max(0.1, round(table["threshold"].mean(), 1)), "Mean z-score")
+    draw_courses(courses, recording, activity, "Mean z-score")
     start, stop, _ = time_axis(recording)
-    times = start + (events["frame"] + 0.5) * (stop - start) / recording.n_frames
+    times = frame_centres(start, stop, recording.n_frames)[events["frame"]]
     courses.vlines(times, events["ensemble"] - 0.5, events["ensemble"] - 0.32, "#d55e00", linewidth=0.5)
     courses.set(title="Activity, with events marked", xlim=(start, stop), ylim=(count - 0.5, -0.5))
     rows, is_back = np.arange(count), table["p_value"] <= LEVEL

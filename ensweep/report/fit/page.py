@@ -1,15 +1,20 @@
 """The page of one fit, with a paragraph for the methods section of a paper."""
 
+import base64
+import hashlib
 from collections.abc import Mapping
-from pathlib import Path
-from typing import TYPE_CHECKING
+from importlib.resources import files
+from typing import Any
 
 import numpy as np
 
 from ensweep.analysis.relation import Relation
+from ensweep.data.recording import Recording
+from ensweep.methods.inference import Inference
 from ensweep.methods.registry import shipped_methods
-from ensweep.report.fit import cards
+from ensweep.report.fit.cards import cards, chance_chart
 from ensweep.report.fit.sketches import dots, flattened
+from ensweep.report.fit.timeline import timeline
 from ensweep.report.fit.wording import (
     BINS_DOUBT,
     THRESHOLD_DOUBT,
@@ -18,21 +23,12 @@ from ensweep.report.fit.wording import (
     remarks,
     suspicions,
 )
+from ensweep.report.fitted_signal import INPUTS, FittedSignal, input_kind
 from ensweep.report.recording_figures import sorted_raster
 from ensweep.report.style import render
 from ensweep.report.templating import fill
-from ensweep.support.files import write_whole
 from ensweep.support.text import counted, shown
 
-if TYPE_CHECKING:
-    from ensweep.api.result import Result
-
-_VALUES = {
-    "binary": "a binary raster",
-    "counts": "spike counts",
-    "traces": "continuous traces",
-    "spikes": "spike times",
-}
 _RELATING = (
     "Each ensemble's activity was related to {names} by the share of its variance that each explains. "
     "P-values are ranks among surrogates: pieces of time in random order, circular shifts unless the "
@@ -43,81 +39,96 @@ _RELATING = (
 _WESTFALL = "Westfall PH, Young SS (1993). Resampling-Based Multiple Testing. Wiley."
 
 
-def write_report(
-    path: Path, result: "Result", relations: Mapping[str, Relation], raster: bytes | None = None
-) -> None:
+def fit_page(
+    recording: Recording,
+    fitted: Inference,
+    config: Mapping[str, Any],
+    versions: Mapping[str, str],
+    relations: Mapping[str, Relation],
+    raster: bytes | None = None,
+) -> bytes:
     """`raster` is the sorted raster as PNG, where that has been drawn already."""
-    recording = result.recording
-    heading, *rows = ensemble_rows(result)
-    counts = np.bincount(result.member_table["row"])
+    signal = FittedSignal.of(recording, fitted)
+    heading, *rows = ensemble_rows(fitted)
+    reading, doubts = _reading(recording, fitted)
+    paragraph, references = methods_paragraph(recording, fitted, config, versions, list(relations))
+    deck = cards(recording, fitted, signal, relations)
+    data, reductions = timeline(recording, fitted, signal, relations)
+    script = files(__package__).joinpath("timeline.js").read_text(encoding="utf-8")
+    return fill(
+        "fit/page.html",
+        outcome=outcome(fitted).capitalize(),
+        sampler=fitted.sampler,
+        facts=_facts(recording, fitted),
+        warnings=[*suspicions(fitted), *fitted.warnings, *doubts],
+        reading=reading,
+        remarks=remarks(fitted),
+        heading=heading,
+        rows=rows,
+        drawn=signal.words,
+        n_drawn=len(signal.trains) if len(signal.trains) < recording.n_neurons else None,
+        raster=raster or render(sorted_raster(recording, fitted, signal), "png"),
+        timeline=data | {"windows": [card["window"] for card in deck]},
+        reductions=reductions,
+        has_joins=recording.joins is not None,
+        has_gaps=recording.observed is not None,
+        script=script,
+        # The browser runs this script and no other, whatever a name may hold.
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        cards=deck,
+        variables=list(relations),
+        all_neurons=None if recording.positions is None else dots(flattened(recording.positions)),
+        chance=chance_chart(fitted),
+        paragraph=paragraph,
+        references=references,
+    )
+
+
+def _facts(recording: Recording, fitted: Inference) -> dict[str, str]:
+    counts = np.bincount(fitted.member_table["row"])
     facts = {
         "neurons": recording.n_neurons,
         "frames": recording.n_frames,
         "neurons in an ensemble": np.count_nonzero(counts),
         "in more than one": np.count_nonzero(counts > 1),
-        "silent": np.count_nonzero(result.labels < 0),
+        "silent": np.count_nonzero(fitted.labels < 0),
     }
-    paragraph, references = methods_paragraph(result, list(relations))
+    return {label: f"{count:,}" for label, count in facts.items() if count}
+
+
+def _reading(recording: Recording, fitted: Inference) -> tuple[list[str], list[str]]:
+    """What was read, and those doubts about it that bear on what the method was given."""
     reading, doubts = recording.description.split("; "), list(recording.doubts)
-    if (kind := _kind_read(result)) != "binary":
-        reading.append(f"{result.sampler} was given the {_VALUES[kind]}, and not only their raster")
+    if (kind := input_kind(recording, fitted)) != "binary":
+        reading.append(f"{fitted.sampler} was given the {INPUTS[kind]}, and not only their raster")
         doubts = [doubt for doubt in doubts if THRESHOLD_DOUBT not in doubt]
         doubts = [doubt for doubt in doubts if kind != "spikes" or BINS_DOUBT not in doubt]
-    page = fill(
-        "fit/page.html",
-        outcome=outcome(result).capitalize(),
-        sampler=result.sampler,
-        facts={label: f"{count:,}" for label, count in facts.items() if count},
-        warnings=[
-            *suspicions(result),
-            *result.warnings,
-            *(doubt[:1].upper() + doubt[1:] for doubt in doubts),
-        ],
-        reading=reading,
-        remarks=remarks(result),
-        heading=heading,
-        rows=rows,
-        raster=raster or render(sorted_raster(recording, result), "png"),
-        cards=cards.cards(recording, result, relations),
-        variables=list(relations),
-        all_neurons=None if recording.positions is None else dots(flattened(recording.positions)),
-        chance=cards.chance_chart(result),
-        paragraph=paragraph,
-        references=references,
-    )
-    write_whole(path, page)
+    return reading, [doubt[:1].upper() + doubt[1:] for doubt in doubts]
 
 
-def _kind_read(result: "Result") -> str:
-    method = shipped_methods().get(result.sampler)
-    if method is not None and method.reads_spike_times and result.recording.spike_trains is not None:
-        return "spikes"
-    return result.recording.value_kind if method is None or method.reads_values else "binary"
-
-
-def _is_current(result: "Result") -> bool:
-    """The first version of robust, which recorded no constants, was not what is described today."""
-    return result.sampler != "robust" or bool(result.constants)
-
-
-def methods_paragraph(result: "Result", variables: list[str]) -> tuple[str, list[str]]:
-    """A user's own method is only named: reading a result never imports it."""
-    recording, method = result.recording, shipped_methods().get(result.sampler)
-    software, *libraries = (f"{name} {version}" for name, version in result.versions.items())
-    kind = _VALUES[_kind_read(result)]
+def methods_paragraph(
+    recording: Recording,
+    fitted: Inference,
+    config: Mapping[str, Any],
+    versions: Mapping[str, str],
+    variables: list[str],
+) -> tuple[str, list[str]]:
+    """The paragraph and its references. A user's own method is only named, and never imported."""
+    method, kind = shipped_methods().get(fitted.sampler), INPUTS[input_kind(recording, fitted)]
+    software, *libraries = (f"{name} {version}" for name, version in versions.items())
     width = f" of {recording.frame_width:.4g} s" if recording.frame_width else ""
     averaged = f", averaged over {counted(recording.n_averaged, 'trial')}" if recording.n_averaged else ""
     settings = ", ".join(
         f"{key.removeprefix('sampler.')} = {shown(value)}"
-        for key, value in result.config.items()
+        for key, value in config.items()
         if key != "sampler" and value is not None and (key != "holdout" or value)
     )
     sentences = [
         f"Neuronal ensembles were sought in {kind} of {counted(recording.n_neurons, 'neuron')} over "
-        f"{counted(recording.n_frames, 'frame')}{width}{averaged}, with the method {result.sampler} "
+        f"{counted(recording.n_frames, 'frame')}{width}{averaged}, with the method {fitted.sampler} "
         f"in {software}" + (f" ({', '.join(libraries)})." if libraries else "."),
-        *([method.description] if method and _is_current(result) else []),
-        *result.notes,
+        *([method.description] if method and method.describes(fitted) else []),
+        *fitted.notes,
         f"The settings were {settings}.",
         *[_RELATING.format(names=", ".join(variables))] * bool(variables),
     ]

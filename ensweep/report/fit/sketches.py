@@ -1,20 +1,19 @@
-"""The small drawings of a fit's page, as SVG paths: a hundred figures of Matplotlib would take a minute."""
+"""The small drawings of a fit's page, as SVG paths and pixels: a hundred figures would take a minute."""
 
+import io
 import math
 
 import numpy as np
+from matplotlib.colors import to_rgba_array
+from matplotlib.image import imsave
 
-from ensweep.report.style import GROUP_COLOURS
+from ensweep.report.recording_figures import inked
 
 # Every sketch is drawn into a square of this side, which the page stretches.
 SIDE = 1000
-MOST_COLUMNS, MOST_DOTS = 400, 3000
+MOST_DOTS, N_SHADES = 3000, 16
 # A probe is a hundred times as long as it is wide, and drawn to scale it would be a line.
 NARROWEST_MAP = 0.25
-
-
-def colour_of(ensemble: int) -> str:
-    return GROUP_COLOURS[ensemble % len(GROUP_COLOURS)]
 
 
 def flattened(positions: np.ndarray) -> np.ndarray:
@@ -39,6 +38,10 @@ def bars(heights: np.ndarray, top: float, gap: float = 0.0) -> str:
     """Bars side by side, each less `gap` of its width."""
     width = SIDE / len(heights)
     scaled = np.round(SIDE * np.clip(np.nan_to_num(heights) / (top or 1), 0, 1))
+    if not gap:
+        steps = np.flatnonzero(np.diff(scaled, prepend=0))
+        outline = "".join(f"H{place * width:.0f}V{SIDE - scaled[place]:.0f}" for place in steps)
+        return f"M0 {SIDE}{outline}H{SIDE}V{SIDE}"
     return "".join(
         f"M{(place + gap / 2) * width:.1f} {SIDE}v-{scaled[place]:.0f}h{(1 - gap) * width:.1f}V{SIDE}"
         for place in np.flatnonzero(scaled)
@@ -55,21 +58,10 @@ def curve(values: np.ndarray, top: float) -> str:
     )
 
 
-def squares(values: np.ndarray, top: float) -> str:
-    """A map of x × y cells, with y upwards. Each has a square whose area shows its value."""
-    pitch = SIDE / len(values)
-    sides = np.round(pitch * np.sqrt(np.clip(np.nan_to_num(values) / (top or 1), 0, 1)))
-    return "".join(
-        f"M{(x + 0.5) * pitch - side / 2:.0f} {SIDE - (y + 0.5) * pitch - side / 2:.0f}"
-        f"h{side:.0f}v{side:.0f}h-{side:.0f}z"
-        for (x, y), side in np.ndenumerate(sides)
-        if side
-    )
-
-
-def loop(values: np.ndarray, top: float) -> str:
-    """A closed curve over evenly spaced angles, with a cross at its centre."""
-    turns = np.exp(-2j * np.pi * np.arange(len(values)) / len(values))
-    points = SIDE / 2 * (1 + 1j + turns * values / (top or 1))[~np.isnan(values)]
-    corners = "L".join(f"{point.real:.0f} {point.imag:.0f}" for point in points)
-    return f"M{SIDE // 2} {SIDE // 2}m-30 0h60m-30 -30v60" + f"M{corners}z" * bool(corners)
+def shades(values: np.ndarray, top: float, row_colours: list[str]) -> bytes:
+    """A PNG with a pixel a value. Where that is unknown, the page's hatching shows through."""
+    strength = np.round(N_SHADES * np.nan_to_num(values) / (top or 1)) / N_SHADES
+    colours = inked(strength, to_rgba_array(row_colours)[:, :3])
+    pixels = np.dstack([colours, np.where(np.isnan(values), 0, 255).astype(np.uint8)])
+    imsave(png := io.BytesIO(), pixels, format="png", metadata={"Software": None})
+    return png.getvalue()

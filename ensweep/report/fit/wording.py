@@ -3,12 +3,14 @@
 import numpy as np
 
 from ensweep.methods.inference import Inference
+from ensweep.methods.registry import shipped_methods
 from ensweep.support.text import counted, level_text, p_text
 
 CANNOT_TELL = "Cannot tell"
 THRESHOLD_DOUBT = "binarised by default"
 BINS_DOUBT = "the default bins"
-_RATE_HEADINGS = {"p": "on (p)", "lambda1": "firing when on (λ1)", "lambda0": "when off (λ0)"}
+# As the columns are called: a Windows console has no Greek letters.
+_RATE_HEADINGS = {"p": "on (p)", "lambda1": "firing when on (lambda1)", "lambda0": "when off (lambda0)"}
 
 
 def outcome(fitted: Inference) -> str:
@@ -30,8 +32,8 @@ def suspicions(fitted: Inference) -> list[str]:
 
 
 def remarks(fitted: Inference) -> list[str]:
-    # Its fits come from several starts, and are no draws from a posterior.
-    lines, votes = list(fitted.notes), fitted.sampler == "robust"
+    method = shipped_methods().get(fitted.sampler)
+    lines, votes = list(fitted.notes), method is not None and method.votes
     if fitted.count_posterior:
         likeliest = sorted(fitted.count_posterior.items(), key=lambda pair: -pair[1])[:4]
         shares = ", ".join(f"{count} ({share:.0%})" for count, share in sorted(likeliest) if share > 0.005)
