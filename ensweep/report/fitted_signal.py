@@ -97,7 +97,7 @@ def _reading(
     recording = recording.without_values() if kind == "binary" else recording
     if kind != recording.value_kind:
         words = "a raster that was never fitted, as the traces were too large to save"
-        return "raster, not what was fitted", words, recording, np.asarray
+        return "raster (not fitted)", words, recording, np.asarray
     if method is not None and method.describes(fitted) and (rule := method.event_rule(recording)):
         return "events", f"the events that were fitted: {rule[0]}", recording, rule[1]
     if kind == "traces":
@@ -114,8 +114,9 @@ def _drawn_rows(fitted: Inference) -> np.ndarray:
     rank = np.arange(len(surest)) - np.searchsorted(table["ensemble"][surest], table["ensemble"][surest])
     members = list(dict.fromkeys(table["row"][surest[np.argsort(rank, kind="stable")]].tolist()))
     others = np.random.default_rng(0).permutation(np.setdiff1d(np.arange(len(fitted.labels)), members))
-    room = MOST_NEURONS - min(len(others), MOST_NEURONS // 10)
-    return np.sort([*members[:room], *others][:MOST_NEURONS])
+    most = max(MOST_NEURONS, 2 * fitted.ensembles_found)
+    room = most - min(len(others), most // 10)
+    return np.sort([*members[:room], *others][:most])
 
 
 def _surest_first(table: dict[str, np.ndarray]) -> np.ndarray:

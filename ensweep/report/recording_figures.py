@@ -27,7 +27,8 @@ from ensweep.report.style import (
 from ensweep.support.errors import EnsweepError
 from ensweep.support.text import counted
 
-_MAX_ROWS, _MAX_COLUMNS = 512, 640
+# The pixels of a raster's panel. Of a larger image, some rows and columns would not be drawn.
+_MAX_ROWS, _MAX_COLUMNS = 490, 590
 _MAX_NAMED_ENSEMBLES = 25
 _BLACK = np.full((1, 3), 0.13)
 _MAX_RATE_PANELS, _MAX_RATE_LINES = 6, 40
@@ -46,7 +47,7 @@ def sorted_raster(recording: Recording, inference: Inference, signal: FittedSign
     _draw_raster(before, recording, pooled_raster(signal, rows) / full, _BLACK, len(rows))
     _draw_raster(after, recording, as_sorted / full, colours, len(order))
     size = f"{recording.n_neurons:,} neurons × {recording.n_frames:,} frames"
-    before.set(title=f"{signal.name.capitalize()}: {size}", ylabel="Neuron")
+    before.set(title=f"Unsorted {signal.name}: {size}", ylabel="Neuron")
     if len(rows) < recording.n_neurons:
         before.set(ylabel=f"{len(rows):,} of the neurons, chosen with members first", yticks=[])
     shared = np.flatnonzero(np.bincount(order)[order] > 1)
@@ -173,16 +174,16 @@ def ensemble_rates_figure(recording: Recording, inference: Inference) -> Figure:
             figure.legend(loc="upper right", ncols=2)
         bottom = placed(figure, left, base, pitch - 0.8, 0.55)
         rows = signal.order[signal.bands == label].tolist()
-        shares = pooled_raster(signal, rows)
+        shares = pooled_raster(signal, rows, int(bottom.bbox.width))
         ink = group_colours(np.array([label]), np.array([False]))
         _draw_raster(bottom, recording, shares / full_ink(shares), ink, len(rows))
         bottom.set(ylabel="Fitted", yticks=[])
     return figure
 
 
-def pooled_raster(signal: FittedSignal, rows: Sequence[int]) -> np.ndarray:
+def pooled_raster(signal: FittedSignal, rows: Sequence[int], n_columns: int = _MAX_COLUMNS) -> np.ndarray:
     """The given rows shrunk to a picture's size: the mean in each block of neurons and time."""
-    width = math.ceil(signal.n_ticks / _MAX_COLUMNS)
+    width = math.ceil(signal.n_ticks / n_columns)
     return pool(np.array([signal.trains[row].pooled(signal.n_ticks, width) for row in rows]), _MAX_ROWS, 0)
 
 

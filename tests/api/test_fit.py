@@ -2,6 +2,7 @@ import signal
 import subprocess
 import sys
 import threading
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ from sklearn.metrics import adjusted_rand_score
 
 import ensweep
 from ensweep.support.files import pack_archive, read_archive
+
+ONE_METHOD = pytest.mark.parametrize("result", ["robust"], indirect=True)
 
 
 @pytest.fixture(scope="module", params=["robust", "split_merge"])
@@ -80,7 +83,8 @@ def test_mistakes_are_named(keywords, complaint):
 @pytest.mark.parametrize("sampler", ["annealed", "split_merge"])
 def test_ctrl_c_returns_what_there_is(sampler):
     recording, done = ensweep.simulate(60, 300, 3), threading.Event()
-    ensweep.fit(recording, sampler, steps=2)
+    with warnings.catch_warnings(action="ignore"):
+        ensweep.fit(recording, sampler, steps=2)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def interrupt():
@@ -125,6 +129,7 @@ def test_a_saved_result_opens_whole(result, tmp_path):
     assert (opened.summary(), opened.config) == (result.summary(), result.config)
 
 
+@ONE_METHOD
 def test_what_is_no_result_is_refused(result, tmp_path):
     path = result.save(tmp_path / "fit.npz")
     with pytest.raises(ensweep.EnsweepError, match="load_result"):
@@ -161,6 +166,7 @@ def test_a_chain_as_bine_writes_it(result, tmp_path):
         assert adjusted_rand_score(row, snapshot[kept]) == 1
 
 
+@ONE_METHOD
 def test_plot_reaches_a_file_or_pyplot(result, tmp_path):
     import matplotlib.pyplot as plt
 

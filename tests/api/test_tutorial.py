@@ -32,6 +32,7 @@ def test_the_tutorial_runs_and_finds_what_it_says(tmp_path, monkeypatch):
     (command,) = re.findall(r"```sh\nensweep (.*)\n", TUTORIAL)
     assert main(shlex.split(command)) == 0
     (page,) = tmp_path.glob("ensweep-out/*/report.html")
-    assert "Follows orientation = 120" in Page(page).text
-    assert "binarised by default" not in Page(page).text
+    text = Page(page).text
+    assert "Follows orientation = 120" in text and "binarised by default" not in text
+    assert "shows the events that were fitted: the largest rises" in text
     assert page.with_name("map.png").is_file()

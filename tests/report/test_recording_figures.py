@@ -101,7 +101,7 @@ def test_a_shared_neuron_is_drawn_and_marked_in_each_of_its_ensembles():
     assert [mark[0, 1] for mark in after.collections[0].get_segments()] == [2, 3]
 
 
-@pytest.mark.parametrize(("shape", "block"), [((1000, 1800), (2, 3)), ((30, 9600), (1, 15))])
+@pytest.mark.parametrize(("shape", "block"), [((900, 1500), (2, 3)), ((30, 9280), (1, 16))])
 def test_pooling_gives_the_mean_of_each_block(shape, block):
     raster = np.random.default_rng(0).random(shape) < 0.2
     rows = np.random.default_rng(1).permutation(shape[0])

@@ -63,5 +63,5 @@ def shades(values: np.ndarray, top: float, row_colours: list[str]) -> bytes:
     strength = np.round(N_SHADES * np.nan_to_num(values) / (top or 1)) / N_SHADES
     colours = inked(strength, to_rgba_array(row_colours)[:, :3])
     pixels = np.dstack([colours, np.where(np.isnan(values), 0, 255).astype(np.uint8)])
-    imsave(png := io.BytesIO(), pixels, format="png", metadata={"Software": None})
+    imsave(png := io.BytesIO(), pixels, format="png")
     return png.getvalue()

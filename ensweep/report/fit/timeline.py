@@ -116,7 +116,7 @@ def _pooling(name: str, group: dict[str, Any], recording: Recording) -> str:
     bins, first = (f"{width:.3g} s", f"{start + until:.6g} s")
     if label == "Frame":
         bins, first = f"{width:.3g} frames", f"frame {until:,.0f}"
-    return f"{name} are pooled in bins of {bins}{f' from {first} on' * bool(until)}, to keep the page small."
+    return f"{name} are pooled in bins of {bins}{f' from {first} on' * bool(until)}."
 
 
 def _unobserved(recording: Recording, rows: list[int]) -> list[list[list[int]]]:
