@@ -59,6 +59,8 @@ class Relation:
     lag_unit: str
     aligned: np.ndarray
     """Ensembles × levels × lags: the mean activity around onsets. Only events and categories have lags."""
+    covariate: Covariate
+    """The variable itself, which a fit's page draws."""
 
     @property
     def p_value(self) -> np.ndarray:
@@ -149,6 +151,7 @@ def relation(
         lags=np.round(lags * period, 9) if period else lags,
         lag_unit="s" if period else "frames",
         aligned=np.stack(aligned, axis=1),
+        covariate=covariate,
     )
 
 

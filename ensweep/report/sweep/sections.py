@@ -123,12 +123,11 @@ def trial_sections(stored: StoredSweep, design: Design) -> Iterator[Section]:
         draw = partial(recording_figures.activity_figure, data, found)
         yield Section("activity", "Ensemble activity", which, draw)
     if data.rates is not None:
-        text = "The neuron with the median number of active frames, among those that have any."
-        yield Section(
-            "threshold", "From rate to binary trace", text, partial(recording_figures.threshold_figure, data)
-        )
+        text = "A neuron of median activity, among those that have any."
+        draw = partial(recording_figures.threshold_figure, data, found)
+        yield Section("threshold", "From rate to what was fitted", text, draw)
         if has_ensembles:
-            text = f"The largest ensembles: members' rates and their mean, above their binary traces. {which}"
+            text = f"The largest ensembles: members' rates and their mean, above what was fitted. {which}"
             draw = partial(recording_figures.ensemble_rates_figure, data, found)
             yield Section("rates", "Rates by ensemble", text, draw)
 

@@ -9,9 +9,9 @@ import pytest
 from scipy.io import loadmat
 
 import ensweep
-from ensweep.api.reporting import methods_paragraph
 from ensweep.cli.main import main
 from ensweep.methods.matching import best_match, jaccard_table
+from ensweep.report.fit.page import methods_paragraph
 from tests.methods.robust.test_robust_fits import QUICK, fit, noise, planted
 from tests.sweeping.harness import job_of
 
@@ -40,7 +40,7 @@ def test_fast_and_slow_ensembles_each_have_their_time_scale_and_it_is_saved(tmp_
     assert fast < 0.01 and 0.5 < slow < 2
     assert result.activity.shape[1] == result.recording.n_frames
     assert result.recording.spike_trains is not None
-    assert "sought in spike times" in methods_paragraph(result, [])[0]
+    assert "sought in spike times" in methods_paragraph(result.recording, result, {}, result.versions, [])[0]
 
 
 def test_a_bin_width_is_obeyed():
@@ -77,7 +77,7 @@ def test_a_weak_member_of_a_graded_group_stays_one():
 
 
 def test_a_sequence_is_one_ensemble_and_is_drawn_in_its_order():
-    from ensweep.report.recording_figures import sorted_rows
+    from ensweep.report.fitted_signal import sorted_rows
 
     shuffled = np.random.default_rng(0).permutation(30)
     result = fit(ensweep.simulate(trap="sequences").take_neurons(shuffled), **QUICK)
