@@ -3,24 +3,24 @@
 import math
 import os
 import warnings
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ensweep.data.faults import reading
 from ensweep.data.labels import Truth, as_truth, read_truth, truth_in, with_truth
 from ensweep.data.options import FileOptions, check_key_names
-from ensweep.data.packing import count_spikes
+from ensweep.data.packing import count_firing, count_spikes
 from ensweep.data.positions import Places, as_places, holds_places, places_in, positions_for, read_places
-from ensweep.data.preprocessing.filters import filter_activity
 from ensweep.data.preprocessing.pooling import Pooled, preprocess
 from ensweep.data.preprocessing.reprocessing import reprocess
 from ensweep.data.progress import with_progress
-from ensweep.data.readers.arrays.contents import Contents, reading
+from ensweep.data.readers.arrays.contents import Contents
 from ensweep.data.readers.inputs import BINE_LABELS, BINE_RASTER, find_inputs, open_input
 from ensweep.data.readers.objects import as_source
+from ensweep.data.readers.programs import suite2p
 from ensweep.data.recording import Recording
 from ensweep.data.simulation.surrogates import altered
 from ensweep.data.sources import EmptyInput, Remarks, Source, listing
@@ -29,21 +29,21 @@ from ensweep.support.errors import EnsweepError, EnsweepWarning
 # Up to 40 MB of values are copied, so that the recording does not depend on its source.
 MAX_HELD_CELLS = 10**7
 _LONGEST_DESCRIPTION = 20
-_KEYS_AFTER_BINNING = {"min_act", "min_neur", "surrogate", "plant", "plant_size", "plant_events", "seed"}
+_LAST_KEYS = {"surrogate", "plant", "plant_size", "plant_events", "seed", "given"}
+_KEYS_AFTER_BINNING = {"labels", "positions", "min_act", "min_neur", *_LAST_KEYS}
 
 
 def load(source: Any, /, **keys: Any) -> Recording:
     """Read a recording, and preprocess it into neurons × frames.
 
-    The keywords are the ``data.*`` keys of the command line. A default that shapes the result gives an
-    EnsweepWarning. Input that can be read in two ways raises an EnsweepError that names the key to set.
+    The keywords are the ``data.*`` keys of the command line. Nothing in a file is ever unpickled or run.
 
     Parameters
     ----------
     source : path or object
-        A file, a folder or a glob, whose neurons are pooled. Or an array, a sparse matrix, a DataFrame, a
-        list or dict with the spike times of each neuron, a pynapple, Neo, SpikeInterface or xarray object,
-        or a Recording.
+        A file, a folder or a glob. Or an array, a sparse matrix, a DataFrame, a list or dict with the spike
+        times of each neuron, a pynapple, Neo, SpikeInterface or xarray object, or a Recording. The neurons
+        of several files are pooled into one recording; for separate sessions, use `ensweep.study`.
     variable : str, optional
         Which array, table or sheet of the file; "TIMES+UNITS" pairs spike times with their units, or with
         each unit's count. "NAME/2+3" takes the times and units from rows or columns 2 and 3 of a matrix.
@@ -112,6 +112,16 @@ def load(source: Any, /, **keys: Any) -> Recording:
         Its `description` says how it was read. Beyond ten million cells it reads its values from `source`
         again when a method needs them, so leave that file or array as it is.
 
+    Raises
+    ------
+    EnsweepError
+        If the input cannot be read, or can be read in two ways. The message names the key to set.
+
+    Warns
+    -----
+    EnsweepWarning
+        If a default shaped the result, or something was left out. The recording's `doubts` keeps these.
+
     Examples
     --------
     >>> import ensweep
@@ -121,33 +131,23 @@ def load(source: Any, /, **keys: Any) -> Recording:
     """
     check_key_names(keys)
     keys = {key: _plain(value) for key, value in keys.items() if value is not None}
-    labels, positions, given = (keys.pop(key, None) for key in ("labels", "positions", "given"))
     options = FileOptions(**keys)
     if isinstance(source, str | os.PathLike):
-        return Loader().recording(replace(options, path=os.fspath(source), given=given), labels, positions)
+        return Loader().recording(replace(options, path=os.fspath(source)))
     options.check_choices()
     if options.variable is not None:
         raise EnsweepError("data.variable chooses within a file, and this is an object: remove the key")
     remarks = Remarks([f"{type(source).__name__} in memory"])
     if not isinstance(source, Recording):
         pooled = preprocess({"": as_source(source, options.row_names, options.kind)}, options, remarks)
-    elif keys.keys() - _KEYS_AFTER_BINNING:
-        pooled = reprocess(source, options, remarks)
-    elif labels is None and positions is None and not keys.keys() & {"min_act", "min_neur"}:
-        return _with_given(_altered(source, options), given)
-    else:
+    elif keys.keys() <= _LAST_KEYS:
+        return _altered(source, options)
+    elif keys.keys() <= _KEYS_AFTER_BINNING:
         remarks = Remarks([source.description])
         pooled = Pooled(source, source.neuron_ids, np.ones(source.n_neurons, dtype=bool))
-    recording = _finish(_annotated(pooled, labels, positions, None, remarks), options, remarks)
-    return _with_given(recording, given)
-
-
-def _with_given(recording: Recording, given: Any, own_file: str | None = None) -> Recording:
-    if given is None:
-        return recording
-    from ensweep.data.covariates.knots import with_given
-
-    return with_given(recording, given, own_file)
+    else:
+        pooled = reprocess(source, options, remarks)
+    return _finish(_annotated(pooled, options, None, remarks), options, remarks)
 
 
 def _plain(value: Any) -> Any:
@@ -156,153 +156,135 @@ def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-@dataclass
-class _Opened:
-    contents: Contents
-    sources: dict[str | None, Source] = field(default_factory=dict)
-
-
 class Loader:
     """Reads each file once, however many choices of preprocessing it is asked for."""
 
     def __init__(self) -> None:
-        self._opened: dict[tuple[Any, ...], _Opened] = {}
+        self._contents: dict[tuple[Any, ...], Contents] = {}
+        self._sources: dict[tuple[int, str | None], Source] = {}
 
     def contents(self, path: Path, options: FileOptions) -> Contents:
-        return self._open(path, options).contents
+        key = (path.resolve(), options.header, options.row_names, options.kind)
+        if key not in self._contents:
+            try:
+                with reading(path):
+                    self._contents[key] = open_input(path, options)
+            except EmptyInput as error:
+                # NEST writes a file for each thread, also for those whose neurons never fired.
+                self._contents[key] = Contents("text without numbers", {}, lack=str(error))
+        return self._contents[key]
 
     def source(self, path: Path, options: FileOptions) -> Source:
-        opened = self._open(path, options)
-        if options.variable not in opened.sources:
+        contents = self.contents(path, options)
+        key = (id(contents), options.variable)
+        if key not in self._sources:
             with reading(path):
-                opened.sources[options.variable] = opened.contents.source(options.variable)
-        return opened.sources[options.variable]
+                self._sources[key] = contents.source(options.variable)
+        return self._sources[key]
 
-    def recording(self, options: FileOptions, labels: Any = None, positions: Any = None) -> Recording:
-        """`labels` and `positions` take the place of the keys, which cannot hold an array."""
+    def recording(self, options: FileOptions) -> Recording:
         options.check()
-        labels = options.labels if labels is None else labels
-        positions = options.positions if positions is None else positions
-        given = str(options.path)
-        paths = find_inputs(given, labels if isinstance(labels, str) else None)
-        if isinstance(positions, str) and len(paths) > 1:
-            paths = [path for path in paths if path.resolve() != Path(positions).expanduser().resolve()]
-        opened = {path: self._open(path, options) for path in with_progress(paths, "Opening files")}
-        remarks = Remarks()
-        opened = _holding_recordings(opened, options, remarks)
-        formats = listing(sorted({each.contents.format for each in opened.values()}))
-        remarks.facts.insert(0, f"{given} ({formats}{f', {len(opened)} pooled' if len(opened) > 1 else ''})")
-        sources = {
-            str(path): self.source(path, options) for path in with_progress(list(opened), "Reading files")
-        }
-        pooled = preprocess(sources, options, remarks, planes=formats == "suite2p plane")
+        given, remarks = str(options.path), Remarks()
+        paths = find_inputs(given, options.labels if isinstance(options.labels, str) else None)
+        if isinstance(options.positions, str) and len(paths) > 1:
+            positions = Path(options.positions).expanduser().resolve()
+            paths = [path for path in paths if path.resolve() != positions]
+        opened = {path: self.contents(path, options) for path in with_progress(paths, "Opening files")}
+        files = _holding_recordings(opened, options.variable or "units", remarks)
+        formats = listing(sorted({opened[path].format for path in files}))
+        remarks.facts.append(f"{given} ({formats}{f', {len(files)} pooled' if len(files) > 1 else ''})")
+        sources = {str(path): self.source(path, options) for path in with_progress(files, "Reading files")}
+        pooled = preprocess(sources, options, remarks, planes=formats == suite2p.FORMAT)
         bine_labels = Path(given).expanduser() / BINE_LABELS
-        if labels is None and paths[0].name == BINE_RASTER and bine_labels.is_file():
-            labels = str(bine_labels)
-        own = next(iter(opened.values())).contents if len(opened) == 1 else None
-        recording = _finish(_annotated(pooled, labels, positions, own, remarks), options, remarks)
-        return _with_given(recording, options.given, given)
-
-    def _open(self, path: Path, options: FileOptions) -> _Opened:
-        key = (path.resolve(), options.header, options.row_names, options.kind)
-        if key not in self._opened:
-            with reading(path):
-                try:
-                    contents = open_input(path, options)
-                except EmptyInput as error:
-                    # NEST writes a file for each thread, also for those whose neurons never fired.
-                    contents = Contents("text without numbers", {}, lack=str(error))
-            self._opened[key] = _Opened(contents)
-        return self._opened[key]
+        if options.labels is None and paths[0].name == BINE_RASTER and bine_labels.is_file():
+            options = replace(options, labels=str(bine_labels))
+        own = opened[files[0]] if len(files) == 1 else None
+        return _finish(_annotated(pooled, options, own, remarks), options, remarks)
 
 
-def _holding_recordings(
-    opened: dict[Path, _Opened], options: FileOptions, remarks: Remarks
-) -> dict[Path, _Opened]:
+def _holding_recordings(opened: dict[Path, Contents], wanted: str, remarks: Remarks) -> list[Path]:
     """A data set may keep its imaging or its behaviour in files beside those with units."""
-    wanted = options.variable or "units"
-    is_nwb = all(each.contents.format == "NWB" for each in opened.values())
-    usable = {path: each for path, each in opened.items() if is_nwb and each.contents.matching(wanted)}
-    usable = (
-        usable or {path: each for path, each in opened.items() if each.contents.holds_recording} or opened
-    )
-    if len(usable) < len(opened):
-        skipped = listing((path.name for path in opened if path not in usable), most=3)
-        remarks.doubts.append(f"left out {skipped}, for lack of {wanted}")
+    is_nwb = all(each.format == "NWB" for each in opened.values())
+    usable = [path for path, each in opened.items() if is_nwb and each.matching(wanted)]
+    usable = usable or [path for path, each in opened.items() if each.holds_recording] or list(opened)
+    if skipped := sorted(path.name for path in opened.keys() - usable):
+        remarks.doubts.append(f"left out {listing(skipped, most=3)}, for lack of {wanted}")
     return usable
 
 
-def _annotated(
-    pooled: Pooled, labels: Any, positions: Any, own: Contents | None, remarks: Remarks
-) -> Recording:
+def _annotated(pooled: Pooled, options: FileOptions, own: Contents | None, remarks: Remarks) -> Recording:
     """With the user's truth and positions. `own` is the recording's file, whose variables they may name."""
-    recording = pooled.recording
-    if labels is not None:
-        with _blaming(labels):
-            recording = with_truth(recording, _truth(labels, own), pooled.ids, pooled.kept)
-    if positions is not None:
-        with _blaming(positions):
-            recording = replace(
-                recording, positions=positions_for(_places(positions, own), pooled.ids, pooled.kept)
-            )
-    named = {"true labels": labels, "positions": positions}
-    remarks.facts += [f"{what} from {given}" for what, given in named.items() if isinstance(given, str)]
+    (recording, ids, kept), labels, positions = pooled, options.labels, options.positions
+    if isinstance(labels, str):
+        with reading(labels):
+            recording = with_truth(recording, _truth(labels, own), ids, kept)
+        remarks.facts.append(f"true labels from {labels}")
+    elif labels is not None:
+        recording = with_truth(recording, as_truth(labels), ids, kept)
+    if isinstance(positions, str):
+        with reading(positions):
+            recording = replace(recording, positions=positions_for(_places(positions, own), ids, kept))
+        remarks.facts.append(f"positions from {positions}")
+    elif positions is not None:
+        recording = replace(recording, positions=positions_for(as_places(positions), ids, kept))
     return recording
 
 
-def _blaming(given: Any) -> AbstractContextManager[None]:
-    return reading(given) if isinstance(given, str) else nullcontext()
-
-
-def _truth(labels: Any, own: Contents | None) -> Truth:
-    if not isinstance(labels, str):
-        return as_truth(labels)
-    if file := _file_and_variable(labels):
-        return read_truth(*file)
-    if own is not None and own.matching(labels):
+def _truth(labels: str, own: Contents | None) -> Truth:
+    if own is not None and own.matching(labels) and not Path(labels).is_file():
         return truth_in(own, labels)
-    raise EnsweepError("no such file, nor a variable of the recording's file; check data.labels")
+    return read_truth(*_file_and_variable(labels, "labels"))
 
 
-def _places(positions: Any, own: Contents | None) -> Places:
-    if not isinstance(positions, str):
-        return as_places(positions)
-    if file := _file_and_variable(positions):
-        return read_places(*file)
-    if own is not None and holds_places(own, positions):
+def _places(positions: str, own: Contents | None) -> Places:
+    if own is not None and holds_places(own, positions) and not Path(positions).is_file():
         return places_in(own, positions)
-    raise EnsweepError("no such file, nor a variable of the recording's file; check data.positions")
+    return read_places(*_file_and_variable(positions, "positions"))
 
 
-def _file_and_variable(given: str) -> tuple[Path, str | None] | None:
-    file, _, variable = given.rpartition(":")
-    if Path(given).expanduser().is_file():
-        return Path(given).expanduser(), None
-    return (Path(file).expanduser(), variable) if file and Path(file).expanduser().is_file() else None
+def _file_and_variable(given: str, key: str) -> tuple[Path, str | None]:
+    for file, variable in ((given, None), given.rpartition(":")[::2]):
+        if Path(str(file)).expanduser().is_file():
+            return Path(str(file)).expanduser(), variable
+    raise EnsweepError(f"no such file, nor a variable of the recording's file; check data.{key}")
 
 
 def _finish(recording: Recording, options: FileOptions, remarks: Remarks) -> Recording:
-    recording = filter_activity(recording, options, remarks)
+    if options.min_act is not None or options.min_neur is not None:
+        recording = _filtered(recording, options.min_act or 0, options.min_neur or 0, remarks)
     if options.missing == "inactive":
         recording = replace(recording, silent_if_unobserved=recording.observed is not None)
     large = recording.large_values
     if large is not None and recording.rates is None and math.prod(large.shape) <= MAX_HELD_CELLS:
         recording = replace(recording, large_values=large.held())
-    density = recording.density
-    if density in (0, 1) and recording.rates is not None:
-        remarks.doubts.append(
-            f"{'every' if density else 'no'} bin is active: check data.binarize and data.threshold"
-        )
+    if recording.rates is not None and recording.density in (0, 1):
+        which = "every" if recording.density else "no"
+        remarks.doubts.append(f"{which} bin is active: check data.binarize and data.threshold")
     doubts = tuple(dict.fromkeys([*recording.doubts, *remarks.doubts]))
     for doubt in doubts[len(recording.doubts) :]:
         warnings.warn(f"{options.path}: {doubt}" if options.path else doubt, EnsweepWarning, stacklevel=4)
     facts = list(dict.fromkeys(remarks.facts))[:_LONGEST_DESCRIPTION]
-    description = "; ".join([*facts, _outcome(recording, density)])
+    description = "; ".join([*facts, _outcome(recording)])
     return _altered(replace(recording, description=description, doubts=doubts), options)
 
 
-def _outcome(recording: Recording, density: float) -> str:
-    outcome = f"{recording.n_neurons} neurons × {recording.n_frames} frames, density {density:.3g}"
+def _filtered(recording: Recording, min_act: int, min_neur: int, remarks: Remarks) -> Recording:
+    """Both bounds are strict, and neurons go first, so that BINE's values give BINE's matrix."""
+    neurons = np.flatnonzero(count_spikes(recording.bits) > min_act)
+    frames = np.flatnonzero(count_firing(recording.bits, recording.n_frames, neurons) > min_neur)
+    if not len(frames):
+        raise EnsweepError(f"data.min_act={min_act} and data.min_neur={min_neur} leave nothing: lower them")
+    busy = recording.take_neurons(neurons).take_frames(frames)
+    filtered = busy.take_neurons(busy.bits.any(axis=1))
+    remarks.facts.append(
+        f"min_act={min_act} and min_neur={min_neur} keep {filtered.n_neurons} of {recording.n_neurons} "
+        f"neurons and {len(frames)} of {recording.n_frames} frames"
+    )
+    return filtered
+
+
+def _outcome(recording: Recording) -> str:
+    outcome = f"{recording.n_neurons} neurons × {recording.n_frames} frames, density {recording.density:.3g}"
     if silent := np.count_nonzero(~recording.bits.any(axis=1)):
         outcome += f", {silent} silent"
     if recording.observed is not None:
@@ -312,6 +294,11 @@ def _outcome(recording: Recording, density: float) -> str:
 
 
 def _altered(recording: Recording, options: FileOptions) -> Recording:
-    return altered(
-        recording, options.surrogate, options.plant, options.seed, options.plant_size, options.plant_events
-    )
+    planted = options.plant_size, options.plant_events
+    recording = altered(recording, options.surrogate, options.plant, options.seed, *planted)
+    if options.given is None:
+        return recording
+    # The readers of variables are slow to import, and seldom needed.
+    from ensweep.data.covariates.knots import with_given
+
+    return with_given(recording, options.given, options.path)

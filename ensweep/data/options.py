@@ -14,9 +14,15 @@ from ensweep.data.simulation.key_checks import check_counts, check_flag, is_numb
 from ensweep.data.simulation.surrogates import check_alteration
 from ensweep.support.errors import EnsweepError
 
-BINARIZERS = ("auto", "threshold", "zscore", "quantile", "kurtosis")
-KINDS = ("auto", "matrix", "spike_list", "spike_matrix")
-SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
+TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6}
+_CHOICES: dict[str, tuple[str | None, ...]] = {
+    "kind": ("auto", "matrix", "spike_list", "spike_matrix"),
+    "binarize": ("auto", "threshold", "zscore", "quantile", "kurtosis"),
+    "cells": ("auto", "good", "all"),
+    "missing": ("error", "inactive", "unobserved"),
+    "time_unit": (*TICKS_PER_SECOND, None),
+}
+ALIGN_IS = "the event that trials are cut around"
 AXES = ("trials", "neurons", "time")
 _AXIS_WORDS = {
     **dict.fromkeys(("trial", "repeat"), "trials"),
@@ -70,12 +76,6 @@ class FileOptions:
     plant_events: int | None = None
     seed: int = 0
 
-    def check(self) -> None:
-        """Checks the values alone; whether they suit the file is found out on reading it."""
-        if self.path is None or not str(self.path).strip():
-            raise EnsweepError("data.path is not set: give a file, a folder or a glob")
-        self.check_choices()
-
     @property
     def binarizes_by_default(self) -> bool:
         return self.binarize == "auto" and self.threshold is None
@@ -85,14 +85,20 @@ class FileOptions:
         """Whether trials are averaged, as they are in the paper's recipe."""
         return self.binarize == "kurtosis" if self.average is None else bool(self.average)
 
+    @property
+    def edges(self) -> tuple[float, float]:
+        """Of a trial's window, in seconds from its event."""
+        before, after = map(float, self.window or ())
+        return before, after
+
+    def check(self) -> None:
+        """Checks the values alone; whether they suit the file is found out on reading it."""
+        if self.path is None or not str(self.path).strip():
+            raise EnsweepError("data.path is not set: give a file, a folder or a glob")
+        self.check_choices()
+
     def check_choices(self) -> None:
-        for key, choices in (
-            ("kind", KINDS),
-            ("binarize", BINARIZERS),
-            ("cells", ("auto", "good", "all")),
-            ("missing", ("error", "inactive", "unobserved")),
-            ("time_unit", (*SECONDS_PER_UNIT, None)),
-        ):
+        for key, choices in _CHOICES.items():
             value = getattr(self, key)
             require(value in choices, key, value, "one of " + ", ".join(filter(None, choices)))
         for key, value in self._given("variable", "align", "trials"):
@@ -114,19 +120,13 @@ class FileOptions:
             raise EnsweepError("data.sample_rate and data.time_unit both give the unit of time: set only one")
         if axes_of(self.axes) and self.transpose is not None:
             raise EnsweepError("data.axes and data.transpose both give the orientation: set only one")
-        self._check_alignment()
+        if self.align is not None:
+            edges = _as_list(self.window)
+            ordered = len(edges) == 2 and all(map(is_number, edges)) and edges[0] < edges[1]
+            require(ordered, "window", self.window, "[from,to] in seconds around the event, such as [-3,2]")
+        elif self.window is not None:
+            raise EnsweepError(f"data.window={self.window} needs data.align, {ALIGN_IS}")
         check_alteration(self)
-
-    def _check_alignment(self) -> None:
-        if self.align is None:
-            if self.window is not None:
-                raise EnsweepError(
-                    f"data.window={self.window} needs data.align, the event that trials are cut around"
-                )
-            return
-        edges = _as_list(self.window)
-        ordered = len(edges) == 2 and all(map(is_number, edges)) and edges[0] < edges[1]
-        require(ordered, "window", self.window, "[from,to] in seconds around the event, such as [-3,2]")
 
     def _given(self, *keys: str) -> list[tuple[str, Any]]:
         return [(key, getattr(self, key)) for key in keys if getattr(self, key) is not None]
@@ -152,10 +152,8 @@ def axes_of(given: Any) -> tuple[str, ...] | None:
     """The names that data.axes gives, as those of AXES."""
     if given is None:
         return None
-    words = [
-        word for each in _as_list(given) for word in re.findall(r"[a-z]+", str(each).lower()) if word != "x"
-    ]
-    axes = tuple(_AXIS_WORDS.get(word.removesuffix("s"), word) for word in words)
+    words = re.findall(r"[a-z]+", " ".join(map(str, _as_list(given))).lower())
+    axes = tuple(_AXIS_WORDS.get(word.removesuffix("s"), word) for word in words if word != "x")
     wanted = "trials, neurons and time in the array's order, such as [trials,neurons,time] or [time,neurons]"
     require(sorted(axes) in (sorted(AXES), ["neurons", "time"]), "axes", given, wanted)
     return axes

@@ -3,68 +3,39 @@
 from __future__ import annotations
 
 import hashlib
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ensweep.data import storage
 from ensweep.data.given import Given
-from ensweep.data.packing import (
-    count_firing,
-    count_spikes,
-    empty_bits,
-    full_bits,
-    pack_above,
-    pack_rows,
-    row_blocks,
-    select_bits,
-    unless_full,
-    unpack_rows,
-)
+from ensweep.data.packing import count_spikes, pack_rows, row_blocks, select_bits, unless_full, unpack_rows
 from ensweep.data.spike_trains import SpikeTrains
 from ensweep.data.thresholds import ANY_SPIKE, Z_SCORE, Rule
-from ensweep.data.values import PackedValues, Values
+from ensweep.data.values import Values
 from ensweep.support.errors import EnsweepError
 
-__all__ = [
-    "Recording",
-    "count_firing",
-    "count_spikes",
-    "empty_bits",
-    "pack_rows",
-    "plain_ids",
-    "row_blocks",
-    "select_bits",
-    "unpack_rows",
-]
-
-FORMAT_VERSION = 3
 # `rates` is a plain array for figures and users, so it is kept only while it takes a few megabytes.
 MAX_KEPT_RATES = 2 * 10**6
 # Below this share of the frames, a fit of the common span would describe a scrap of the recording.
 LEAST_COMMON_SHARE = 0.1
 
-_BY_NEURON = ("labels", "thresholds", "positions", "rates", "observed")
-_BY_FRAME = ("frame_times", "source_frames", "frame_trials")
-_OPTIONAL_ARRAYS = (*_BY_NEURON, *_BY_FRAME, "activity", "membership", "joins")
-_OPTIONAL_SCALARS = (
-    "n_averaged",
-    "silent_if_unobserved",
-    "frame_width",
-    "n_source_frames",
-    "n_source_trials",
-)
+# The axis of each array that runs over the neurons, and over the frames.
+_BY_NEURON = ("bits", "observed", "rates", "neuron_ids", "thresholds", "positions", "labels")
+_NEURON_AXIS = dict.fromkeys(_BY_NEURON, 0) | {"membership": 1}
+_FRAME_AXIS = {"frame_times": 0, "source_frames": 0, "frame_trials": 0, "rates": 1, "activity": 1}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Recording:
     """Neurons × frames, as a raster of 0 and 1 and as the counts or traces behind it.
 
-    Make one with `ensweep.load` or `ensweep.simulate`. It never changes: its methods return new ones.
+    Make one with `ensweep.load` or `ensweep.simulate`, or wrap an array with `from_raster` or `from_values`.
+    It never changes: its methods return new ones.
 
     Attributes
     ----------
@@ -113,6 +84,8 @@ class Recording:
         True ensembles × neurons, only where they overlap.
     activity : ndarray or None
         The true on and off frames of each ensemble; a row a label.
+    given : object or None
+        The variables that a fit is to look beyond, if `load` was given any. Its `names` lists them.
 
     Examples
     --------
@@ -151,10 +124,10 @@ class Recording:
     spike_trains: SpikeTrains | None = None
     """Where spike times were read with no bin width: when each spike fell within its frame."""
     given: Given | None = None
-    """The variables that a fit is to look beyond."""
 
     @property
     def n_neurons(self) -> int:
+        """The number of rows."""
         return len(self.bits)
 
     @property
@@ -164,6 +137,7 @@ class Recording:
 
     @property
     def density(self) -> float:
+        """The share of the raster's cells that are 1."""
         return int(count_spikes(self.bits).sum()) / (self.n_neurons * self.n_frames)
 
     @property
@@ -206,49 +180,53 @@ class Recording:
             yield rows, block
 
     def take_frames(self, frames: ArrayLike) -> Recording:
-        """The recording in some of its frames, given as a mask or as indices. Each cut becomes a join."""
+        """Return the recording in some of its frames. Each cut becomes a join.
+
+        Parameters
+        ----------
+        frames : array_like
+            A mask, or indices from 0 in the order that is wanted.
+        """
         frames = _indices(frames, self.n_frames, "frames")
-        everyone = np.arange(self.n_neurons)
-        whole = self
+        everyone, taken = np.arange(self.n_neurons), self._taken(_FRAME_AXIS, frames)
         if self.source_frames is None and not self.n_averaged:
-            own = np.arange(self.n_frames)
-            whole = replace(self, source_frames=np.column_stack([own, own + 1]), n_source_frames=len(own))
+            taken.update(source_frames=np.column_stack([frames, frames + 1]), n_source_frames=self.n_frames)
+        if self.observed is not None:
+            observed = select_bits(self.observed, self.n_frames, everyone, frames)
+            taken["observed"] = unless_full(observed, len(frames))
         cuts = (np.diff(frames) != 1) | np.isin(frames[1:], () if self.joins is None else self.joins)
-        observed = (
-            None if self.observed is None else select_bits(self.observed, self.n_frames, everyone, frames)
-        )
         return replace(
-            whole,
+            self,
             bits=select_bits(self.bits, self.n_frames, everyone, frames),
             n_frames=len(frames),
-            observed=unless_full(observed, len(frames)),
             joins=np.flatnonzero(cuts) + 1 if cuts.any() else None,
             large_values=self.large_values and self.large_values.take_frames(frames),
             spike_trains=self.spike_trains and self.spike_trains.take_frames(frames),
             given=self.given and self.given.take_frames(frames, self.n_frames),
-            **whole._taken(("rates", "activity"), (slice(None), frames)),
-            **whole._taken(_BY_FRAME, frames),
-        )
-
-    def take_neurons(self, neurons: ArrayLike) -> Recording:
-        """The recording of some of its neurons, given as a mask or as rows, in that order."""
-        neurons = _indices(neurons, self.n_neurons, "neurons")
-        taken = self._taken((*_BY_NEURON, "bits", "neuron_ids"), neurons)
-        taken["observed"] = unless_full(taken["observed"], self.n_frames)
-        return replace(
-            self,
-            large_values=self.large_values and self.large_values.take_neurons(neurons),
-            spike_trains=self.spike_trains and self.spike_trains.take_neurons(neurons),
-            **self._taken(("membership",), (slice(None), neurons)),
             **taken,
         )
 
-    def _taken(self, names: Iterable[str], where: Any) -> dict[str, Any]:
-        arrays = {name: getattr(self, name) for name in names}
-        return {name: None if array is None else array[where] for name, array in arrays.items()}
+    def take_neurons(self, neurons: ArrayLike) -> Recording:
+        """Return the recording of some of its neurons.
+
+        Parameters
+        ----------
+        neurons : array_like
+            A mask, or rows from 0 in the order that is wanted. They are not `neuron_ids`.
+        """
+        neurons = _indices(neurons, self.n_neurons, "neurons")
+        taken = self._taken(_NEURON_AXIS, neurons)
+        taken["observed"] = unless_full(taken["observed"], self.n_frames)
+        taken["large_values"] = self.large_values and self.large_values.take_neurons(neurons)
+        taken["spike_trains"] = self.spike_trains and self.spike_trains.take_neurons(neurons)
+        return replace(self, **taken)
+
+    def _taken(self, axes: Mapping[str, int], at: np.ndarray) -> dict[str, Any]:
+        arrays = {name: getattr(self, name) for name in axes}
+        return {name: each if each is None else each.take(at, axes[name]) for name, each in arrays.items()}
 
     def common_frames(self) -> np.ndarray:
-        """A mask of the frames that a method can use if it cannot tell unobserved from silent.
+        """Return a mask of the frames that a method can use if it cannot tell unobserved from silent.
 
         Neurons that were never observed do not count. Raises EnsweepError if too few frames are left.
         """
@@ -267,7 +245,7 @@ class Recording:
         return by_all
 
     def with_members(self, members: Sequence[ArrayLike] | None) -> Recording:
-        """The recording with these true ensembles, each a list of rows. A neuron's label is its first."""
+        """Return the recording with these true ensembles, each a list of rows, or with no truth for None."""
         if members is None:
             return replace(self, labels=None, membership=None)
         membership = np.zeros((len(members), self.n_neurons), dtype=bool)
@@ -279,19 +257,18 @@ class Recording:
         return replace(self, labels=labels, membership=membership if overlap else None)
 
     def without_values(self) -> Recording:
-        """The raster alone, which is small to send and to store."""
-        return replace(
-            self, rates=None, thresholds=None, large_values=None, spike_trains=None, value_kind="binary"
-        )
+        """Return the recording with its raster alone, which is small to send and to store."""
+        gone: dict[str, Any] = dict.fromkeys(("rates", "thresholds", "large_values", "spike_trains"))
+        return replace(self, value_kind="binary", **gone)
 
     def content_hash(self) -> str:
-        """Covers the raster and the truth."""
+        """Return a hash of the raster and the truth."""
         overlaps = () if self.membership is None else (self.membership,)
         arrays = self.bits, self.labels, self.activity, *overlaps
         return _hash(f"{self.n_neurons} {self.n_frames}", arrays)
 
     def values_hash(self) -> str:
-        """Covers what `content_hash` leaves out and a method may read: values, gaps, joins and the like."""
+        """Return a hash of what else a method may read: the values, the gaps, the joins and the like."""
         return self._values_hash
 
     @cached_property
@@ -306,53 +283,13 @@ class Recording:
         return _hash(heading, (self.observed, self.joins, *later))
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        """Everything, as arrays that need no pickle."""
-        arrays = {
-            "format_version": np.array(FORMAT_VERSION),
-            "bits": self.bits,
-            "n_frames": np.array(self.n_frames),
-            "neuron_ids": self.neuron_ids,
-            "description": np.array(self.description),
-            "value_kind": np.array(self.value_kind),
-        }
-        if self.rates is None and self.large_values is not None:
-            packed = self.large_values.packed()
-            arrays |= {"nonzero": packed.nonzero, "amounts": packed.amounts}
-        if self.given is not None:
-            arrays |= {"given_names": np.array(self.given.names), "given_places": self.given.places}
-        if self.spike_trains is not None:
-            arrays |= {"spike_starts": self.spike_trains.starts, "spike_ticks": self.spike_trains.ticks}
-        arrays |= {name: np.array(getattr(self, name)) for name in _OPTIONAL_SCALARS if getattr(self, name)}
-        arrays |= {"doubts": np.array(self.doubts)} if self.doubts else {}
-        present = {name: getattr(self, name) for name in _OPTIONAL_ARRAYS}
-        return arrays | {name: array for name, array in present.items() if array is not None}
+        """Return everything as arrays that need no pickle, such as `numpy.savez` takes."""
+        return storage.as_arrays({each.name: getattr(self, each.name) for each in fields(self)})
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> Recording:
-        """The inverse of `to_arrays`."""
-        version = int(arrays["format_version"])
-        if not 1 <= version <= FORMAT_VERSION:
-            raise EnsweepError(
-                f"this recording was stored in format {version}, and this ensweep reads format "
-                f"{FORMAT_VERSION}: upgrade ensweep"
-            )
-        bits, n_frames = np.ascontiguousarray(arrays["bits"], dtype=np.uint64), int(arrays["n_frames"])
-        description = str(arrays["description"])
-        optional: dict[str, Any] = {name: arrays.get(name) for name in _OPTIONAL_ARRAYS}
-        optional |= {name: arrays[name].item() for name in _OPTIONAL_SCALARS if name in arrays}
-        optional["doubts"] = tuple(map(str, arrays.get("doubts", ())))
-        if "nonzero" in arrays:
-            packed = PackedValues(arrays["nonzero"], arrays["amounts"], n_frames)
-            optional["large_values"] = Values((len(bits), n_frames), packed)
-        if "given_places" in arrays:
-            optional["given"] = Given(tuple(map(str, arrays["given_names"])), arrays["given_places"])
-        if "spike_ticks" in arrays:
-            optional["spike_trains"] = SpikeTrains(arrays["spike_starts"], arrays["spike_ticks"])
-        if "value_kind" in arrays:
-            optional["value_kind"] = str(arrays["value_kind"])
-        elif "rates" in arrays:
-            optional["value_kind"] = _described_kind(description)
-        return cls(bits, n_frames, neuron_ids=arrays["neuron_ids"], description=description, **optional)
+        """Rebuild a recording from what `to_arrays` gave, in this release or in an earlier one."""
+        return cls(**storage.as_fields(arrays, (each.name for each in fields(cls))))
 
     @classmethod
     def from_raster(
@@ -365,15 +302,22 @@ class Recording:
         frame_times: ArrayLike | None = None,
         description: str | None = None,
     ) -> Recording:
-        """Wrap neurons × frames that are binary already. `ensweep.load` takes everything else."""
+        """Wrap a raster that is binary already. `ensweep.load` takes everything else.
+
+        Parameters
+        ----------
+        raster : array_like
+            Neurons × frames of 0 and 1.
+        labels, activity, neuron_ids, frame_times, description : optional
+            As the attributes.
+        """
         raster = _matrix(raster)
-        n_neurons, n_frames = raster.shape
-        if not all(np.isin(raster[rows], (0, 1)).all() for rows in row_blocks(n_neurons, n_frames)):
+        if not all(np.isin(raster[rows], (0, 1)).all() for rows in row_blocks(*raster.shape)):
             raise EnsweepError("a raster holds only 0 and 1: let ensweep.load binarise other values")
-        if labels is not None and np.shape(labels) != (n_neurons,):
-            raise EnsweepError(f"give one label for each of {n_neurons} neurons, not {np.shape(labels)}")
-        known = None if labels is None else np.asarray(labels, dtype=np.int64)
-        bare = cls(pack_rows(raster), n_frames, known, None, np.arange(n_neurons))
+        if labels is not None and np.shape(labels) != (len(raster),):
+            raise EnsweepError(f"give one label for each of {len(raster)} neurons, not {np.shape(labels)}")
+        bare = with_values(pack_rows(raster), Values.of(raster), "binary")
+        bare = bare if labels is None else replace(bare, labels=np.asarray(labels, dtype=np.int64))
         return bare._annotated(activity, neuron_ids, frame_times, description)
 
     @classmethod
@@ -400,10 +344,6 @@ class Recording:
             The rows of each true ensemble. They may overlap.
         activity, neuron_ids, frame_times, description : optional
             As the attributes.
-
-        Returns
-        -------
-        Recording
         """
         if kind not in ("binary", "counts", "traces"):
             raise EnsweepError(f"the kind of values is binary, counts or traces, not {kind!r}")
@@ -412,13 +352,7 @@ class Recording:
         bare = bare.without_values() if kind == "binary" else bare
         return bare.with_members(members)._annotated(activity, neuron_ids, frame_times, description)
 
-    def _annotated(
-        self,
-        activity: ArrayLike | None,
-        neuron_ids: ArrayLike | None,
-        frame_times: ArrayLike | None,
-        description: str | None,
-    ) -> Recording:
+    def _annotated(self, activity: Any, neuron_ids: Any, frame_times: Any, description: Any) -> Recording:
         times = None if frame_times is None else np.asarray(frame_times, dtype=np.float64)
         return replace(
             self,
@@ -430,51 +364,28 @@ class Recording:
         )
 
     def __repr__(self) -> str:
-        members = self.members
-        truth = "" if members is None else f", {len(members)} true ensembles"
-        return (
-            f"<Recording: {self.n_neurons} neurons × {self.n_frames} frames, "
-            f"density {self.density:.3g}{truth}>"
-        )
+        truth = "" if self.members is None else f", {len(self.members)} true ensembles"
+        size = f"{self.n_neurons} neurons × {self.n_frames} frames"
+        return f"<Recording: {size}, density {self.density:.3g}{truth}>"
+
+
+def keeps_rates(n_neurons: int, n_frames: int) -> bool:
+    return n_neurons * n_frames <= MAX_KEPT_RATES
 
 
 def binarized(values: Values, rule: Rule, kind: str) -> Recording:
-    """One pass over the values. NaN is a frame in which the neuron was not observed."""
-    n_neurons, n_frames = values.shape
-    bits, observed = empty_bits(n_neurons, n_frames), None
-    thresholds = np.empty(n_neurons)
-    rates = np.empty(values.shape, dtype=np.float32) if n_neurons * n_frames <= MAX_KEPT_RATES else None
-    for rows, block in values.pieces():
-        levels = rule.thresholds(block)
-        # A stored float32 0.1 is not above a threshold of 0.1.
-        if rule.method == "threshold" and block.dtype.kind == "f":
-            levels = levels.astype(block.dtype)
-        bits[rows], thresholds[rows] = pack_above(block, levels), levels
-        if block.dtype.kind == "f" and np.isnan(block).any():
-            observed = full_bits(n_neurons, n_frames) if observed is None else observed
-            observed[rows] = pack_rows(~np.isnan(block))
-        if rates is not None:
-            rates[rows] = block
-    again = values.matching(bits, thresholds) if rates is None else Values.of(rates)
-    return Recording(
-        bits,
-        n_frames,
-        None,
-        None,
-        np.arange(n_neurons),
-        rates=rates,
-        thresholds=thresholds.astype(np.float32),
-        value_kind=kind,
-        observed=observed,
-        large_values=None if kind == "binary" else again,
-    )
+    """NaN is a frame in which the neuron was not observed."""
+    rates = np.empty(values.shape, dtype=np.float32) if keeps_rates(*values.shape) else None
+    bits, levels, observed = rule.apply(values, rates)
+    again = values.matching(bits, levels) if rates is None else Values.of(rates)
+    recording = with_values(bits, again, kind)
+    return replace(recording, rates=rates, thresholds=levels.astype(np.float32), observed=observed)
 
 
-def above_zero(bits: np.ndarray, values: Values, kind: str) -> Recording:
-    """For a raster of where the values are above 0 that was made without a pass over them."""
-    n_neurons, n_frames = values.shape
-    again = None if kind == "binary" else values.matching(bits, np.zeros(n_neurons))
-    return Recording(bits, n_frames, None, None, np.arange(n_neurons), value_kind=kind, large_values=again)
+def with_values(bits: np.ndarray, values: Values, kind: str) -> Recording:
+    """A recording that knows only its raster, and the values behind it."""
+    bare = Recording(bits, values.shape[1], None, None, np.arange(len(bits)))
+    return bare if kind == "binary" else replace(bare, value_kind=kind, large_values=values)
 
 
 def plain_ids(ids: ArrayLike) -> np.ndarray:
@@ -494,11 +405,10 @@ def _matrix(values: ArrayLike) -> np.ndarray:
 
 def _indices(chosen: ArrayLike, size: int, what: str) -> np.ndarray:
     chosen = np.asarray(chosen)
-    is_mask = chosen.dtype == bool and chosen.shape == (size,)
-    are_indices = (
-        chosen.dtype.kind in "iu" and chosen.ndim == 1 and np.all((chosen >= -size) & (chosen < size))
-    )
-    if not (is_mask and chosen.any()) and not (are_indices and len(chosen)):
+    if chosen.dtype == bool and chosen.shape == (size,):
+        chosen = np.flatnonzero(chosen)
+    is_list = chosen.dtype.kind in "iu" and chosen.ndim == 1 and len(chosen)
+    if not (is_list and np.all((chosen >= -size) & (chosen < size))):
         raise EnsweepError(f"choose one or more of the {size} {what}, by a mask or by indices from 0")
     return np.arange(size)[chosen]
 
@@ -510,10 +420,3 @@ def _hash(heading: str, arrays: Iterable[np.ndarray | None]) -> str:
         if array is not None:
             digest.update(np.ascontiguousarray(array).data)
     return digest.hexdigest()
-
-
-def _described_kind(description: str) -> str:
-    """The first files did not store the kind, but their description tells of a default binarisation."""
-    if re.search(r"counts( up to \S+)?, active above 0 \(the default\)", description):
-        return "counts"
-    return "traces" if "z-score of 2 (the default)" in description else "binary"

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -60,14 +60,18 @@ class Source:
     """For each neuron, rows of [start, stop] in seconds, outside which it was not observed."""
     stimulated_times: np.ndarray | None = None
     """Rows of [start, stop] in seconds, in which the neurons were driven or silenced by light."""
-    intervals: dict[str, Trials] = field(default_factory=dict)
-    """Tables of intervals other than the trials, such as the presentations of a stimulus."""
+    n_trials: int = 0
+    """How many trials were laid end to end, in an array that came with an axis of trials."""
+    ticks_per_second: float | None = None
+    """The unit of spike times, where the file states it. A matrix may turn out to hold such times."""
+    in_samples: bool = False
+    """Spike times count samples, so that they are no seconds even if no rate is stated."""
 
 
 @dataclass
 class Matrix(Source):
     values: Any
-    """As the file has it: an array, a memory map, a sparse matrix or an HDF5 array. Trials add an axis."""
+    """As the file has it: an array, a sparse matrix, or one that is read in parts. Trials add an axis."""
     rows_are_frames: bool | None = None
     """None unless the format or a header tells."""
     row_names: np.ndarray | None = None
@@ -80,8 +84,8 @@ class Matrix(Source):
     locate: Callable[[int, int], str] = lambda row, column: f"row {row + 1}, column {column + 1}"
     axes: tuple[str, ...] | None = None
     """The order of "trials", "neurons" and "time", where three axes have names. `row_names` are then ids."""
-    ticks_per_second: float | None = None
-    """The stated unit of the values, should they turn out to be spike times."""
+    only_values: bool = False
+    """It is known to hold no spike times, and no ids or times at its edges."""
     gaps_are_unobserved: bool = False
     """NaN stands for time in which the neuron was not recorded, and is no fault of the file."""
     frame_times_assumed: bool = False
@@ -92,33 +96,31 @@ class Matrix(Source):
 
 @dataclass
 class Spikes(Source):
-    times: np.ndarray
+    times: Any
+    """A vector, which may be read in parts."""
     rows: np.ndarray
     """For each spike, the position of its unit in `ids`."""
     ids: np.ndarray
-    ticks_per_second: float | None = None
-    """None where the file does not state the unit of its times."""
-    in_samples: bool = False
     observed: np.ndarray | None = None
     """Units × trials: whether the unit was being recorded."""
 
     @classmethod
-    def from_trains(cls, trains: Sequence[np.ndarray], ids: Any = None, **known: Any) -> "Spikes":
-        positions = np.arange(len(trains), dtype=np.min_scalar_type(len(trains)))
-        fired = [train for train in trains if len(train)]
-        return cls(
-            np.concatenate(fired) if fired else np.empty(0),
-            np.repeat(positions, [len(train) for train in trains]),
-            np.arange(len(trains)) if ids is None else plain_ids(ids),
-            **known,
-        )
+    def from_counts(cls, times: np.ndarray, counts: Any, ids: Any = None, **known: Any) -> Self:
+        """The times come unit after unit."""
+        rows = np.repeat(np.arange(len(counts), dtype=np.min_scalar_type(len(counts))), counts)
+        return cls(times, rows, np.arange(len(counts)) if ids is None else plain_ids(ids), **known)
 
     @classmethod
-    def from_pairs(cls, times: np.ndarray, units: np.ndarray, **known: Any) -> "Spikes":
+    def from_trains(cls, trains: Sequence[np.ndarray], ids: Any = None, **known: Any) -> Self:
+        fired = [train for train in trains if len(train)] or [np.empty(0)]
+        return cls.from_counts(np.concatenate(fired), list(map(len, trains)), ids, **known)
+
+    @classmethod
+    def from_pairs(cls, times: Any, units: Any, **known: Any) -> Self:
+        """Each time has its unit beside it."""
         if len(times) != len(units):
-            raise EnsweepError(
-                f"there are {len(times)} spike times but {len(units)} unit ids: export both again"
-            )
+            counts = f"{len(times)} spike times but {len(units)} unit ids"
+            raise EnsweepError(f"there are {counts}: export both again")
         if len(times) == 0:
             raise EnsweepError("there are no spikes: export the recording again")
         ids = np.unique(np.concatenate([np.unique(chunk) for _, chunk in chunks(units)]))
@@ -138,6 +140,12 @@ def is_whole(values: np.ndarray) -> bool:
 def is_binary(values: np.ndarray) -> bool:
     """NaN is overlooked."""
     return bool(np.all((values == 0) | (values == 1) | (values != values)))
+
+
+def grouped(values: np.ndarray, groups: np.ndarray, n_groups: int) -> list[np.ndarray]:
+    """The values of each group from 0 on, in the order that they had."""
+    order = np.argsort(groups, kind="stable")
+    return np.split(values[order], np.searchsorted(groups[order], np.arange(1, n_groups)))
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:

@@ -6,6 +6,8 @@ from typing import Self
 
 import numpy as np
 
+from ensweep.data.blocks import expand_ranges
+
 # In the default frames of 50 ms a tick is 3.1 ms, which holds synchronous spikes with their usual jitter.
 TICKS_A_FRAME = 16
 # Twice the ticks must fit into 32 bits, so that they can be shifted. That is 77 days.
@@ -39,7 +41,5 @@ def in_frames(ticks: np.ndarray, frames: np.ndarray) -> np.ndarray:
     """The rising ticks of a train, once the frames are those of the list, which may repeat some."""
     own = ticks // TICKS_A_FRAME
     before = np.append(0, np.bincount(own, minlength=frames.max(initial=0) + 1).cumsum())
-    counts = before[frames + 1] - before[frames]
-    places = np.repeat(np.arange(len(frames)), counts)
-    taken = np.arange(len(places)) + (before[frames] - counts.cumsum() + counts)[places]
+    places, taken = expand_ranges(before[frames], before[frames + 1])
     return places * TICKS_A_FRAME + ticks[taken] % TICKS_A_FRAME

@@ -2,9 +2,12 @@
 
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from ensweep.data.packing import empty_bits, full_bits, pack_above, pack_rows
+from ensweep.data.values import Values
 from ensweep.support.errors import EnsweepError
 
 # Two standard deviations and the top tenth are the customary cuts; 1 is the paper's own threshold.
@@ -17,9 +20,26 @@ class Rule:
     level: float
     gaps_are_zero: bool = False
 
-    def thresholds(self, values: np.ndarray) -> np.ndarray:
+    def apply(self, values: Values, rates: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, Any]:
+        """The packed raster, the thresholds, and the packed mask of what is not NaN, if any is.
+
+        It takes one pass over the values, which also copies them into `rates`.
+        """
+        bits, thresholds, observed = empty_bits(*values.shape), np.zeros(values.shape[0]), None
+        for rows, block in values.pieces():
+            thresholds[rows] = self._thresholds(block)
+            bits[rows] = pack_above(block, thresholds[rows])
+            if block.dtype.kind == "f" and np.isnan(block).any():
+                observed = full_bits(*values.shape) if observed is None else observed
+                observed[rows] = pack_rows(~np.isnan(block))
+            if rates is not None:
+                rates[rows] = block
+        return bits, thresholds, observed
+
+    def _thresholds(self, values: np.ndarray) -> np.ndarray:
         if self.method == "threshold":
-            return np.full(len(values), self.level)
+            # A stored float32 0.1 is not above a threshold of 0.1.
+            return np.full(len(values), self.level, values.dtype if values.dtype.kind == "f" else float)
         values = values.astype(np.float64, copy=False)
         values = np.nan_to_num(values) if self.gaps_are_zero else values
         if self.method == "kurtosis":

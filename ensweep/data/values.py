@@ -69,20 +69,19 @@ class Values:
             present = block != 0
             found = block[present]
             nonzero[rows] = pack_rows(present)
-            small_counts = small_counts and bool(
-                np.all((found > 0) & (found < 256) & (found == np.rint(found)))
-            )
+            small_counts &= bool(np.all((found > 0) & (found < 256) & (found == np.rint(found))))
             amounts += found.tobytes()
         numbers = np.frombuffer(amounts, dtype=np.float32)
         return PackedValues(nonzero, numbers.astype(np.uint8) if small_counts else numbers, self.shape[1])
 
-    def matching(self, bits: np.ndarray, levels: np.ndarray) -> Values:
-        """Stops where a later reading no longer gives the raster, as when the source has been overwritten."""
+    def matching(self, bits: np.ndarray, levels: np.ndarray | None = None) -> Values:
+        """Stops where a later reading is no longer above its levels, or 0, just where the raster says."""
+        above = np.zeros(len(bits)) if levels is None else levels
 
         def read() -> Iterator[np.ndarray]:
             try:
                 for rows, block in self.pieces():
-                    if not np.array_equal(pack_above(block, levels[rows]), bits[rows]):
+                    if not np.array_equal(pack_above(block, above[rows]), bits[rows]):
                         raise ValueError("its values have changed")
                     yield block
             # A closed or deleted file is answered with almost any type of exception.

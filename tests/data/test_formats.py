@@ -5,6 +5,7 @@ import tracemalloc
 import h5py
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 from scipy import sparse
 from scipy.io import savemat
@@ -12,7 +13,7 @@ from scipy.io import savemat
 from ensweep.data import blocks, progress
 from ensweep.data.loading import Loader, load
 from ensweep.data.options import FileOptions
-from ensweep.data.readers.arrays import hdf5
+from ensweep.data.readers.arrays import hdf5, numpy_files
 from ensweep.support.errors import EnsweepError, EnsweepWarning
 from tests.data.writers import (
     add_calcium,
@@ -320,20 +321,57 @@ def test_nwb_calcium_is_frames_by_rois(tmp_path):
 def test_files_of_one_unit_each_share_a_clock(tmp_path):
     (tmp_path / "unit2.txt").write_text("0.5\n1.5\n")
     (tmp_path / "unit10.txt").write_text("0.25\n2.5\n3.5\n")
-    with pytest.warns(EnsweepWarning, match="same time"):
+    with pytest.warns(EnsweepWarning, match=r"same time.*separate sessions.*`ensweep study`"):
         recording = load(tmp_path / "unit*.txt", bin_width=1)
     assert recording.raster.tolist() == [[1, 1, 0, 0], [1, 0, 1, 1]]
 
 
+@pytest.fixture
+def in_parts(monkeypatch):
+    monkeypatch.setattr(numpy_files, "_LARGEST_READ_WHOLE", 0)
+    monkeypatch.setattr(numpy_files, "_MAPPED_AT_ONCE", 100)
+
+
 @pytest.mark.parametrize("transpose", [False, True])
 @pytest.mark.parametrize("name", ["fortran.npy", "dense.h5", "v73.mat"])
-def test_reading_in_bands_changes_nothing(tmp_path, monkeypatch, name, transpose):
+def test_reading_in_bands_changes_nothing(tmp_path, monkeypatch, in_parts, name, transpose):
     traces = np.random.default_rng(0).normal(size=(37, 130)).astype(np.float32)
     RASTER_WRITERS[name](tmp_path / name, traces.T if transpose else traces)
     whole = load(traces).raster
     monkeypatch.setattr(blocks, "_SMALLEST_BAND_BYTES", 3000)
     monkeypatch.setattr(hdf5, "_LARGEST_READ_WHOLE", 0)
     assert np.array_equal(load(tmp_path / name, transpose=transpose).raster, whole)
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("shape", [(40,), (40, 1), (9, 14), (4, 1, 5, 6)])
+def test_any_slice_of_a_large_npy_is_read_in_pieces(tmp_path, in_parts, order, shape):
+    array = np.random.default_rng(0).random(shape).astype(">f4", order=order)
+    np.save(tmp_path / "array.npy", array)
+    variable = numpy_files.npy_variable(tmp_path / "array.npy")
+    lazy, array = variable.in_parts(), array.squeeze() if array.ndim > 2 else array
+    for part in (slice(None), slice(2, 7), slice(-1, None), slice(0)):
+        assert np.array_equal(lazy[part], array[part])
+        assert np.array_equal(lazy[(part,) * array.ndim], array[(part,) * array.ndim])
+        if variable.length:
+            assert np.array_equal(variable.vector(in_parts=True)[part], array.ravel()[part])
+
+
+def test_a_large_recording_keeps_no_file_open_or_mapped(tmp_path, monkeypatch, in_parts):
+    """Windows would refuse to replace or delete such a file."""
+    monkeypatch.setattr("ensweep.data.recording.MAX_KEPT_RATES", 0)
+    monkeypatch.setattr("ensweep.data.loading.MAX_HELD_CELLS", 0)
+    monkeypatch.chdir(tmp_path)
+    np.save("counts.npy", 2 * random_raster(0))
+    write_kilosort(tmp_path / "sorted", [3000, 45000, 45001], [4, 7, 7])
+    loader = Loader()
+    made = [loader.recording(FileOptions(name)) for name in ("counts.npy", "sorted")]
+    monkeypatch.chdir(tmp_path.parent)
+    totals = [sum(block.sum() for _, block in each.value_blocks()) for each in made]
+    assert totals == [2 * random_raster(0).sum(), 3]
+    process = psutil.Process()
+    held = [*process.open_files(), *(process.memory_maps() if hasattr(process, "memory_maps") else ())]
+    assert not [each.path for each in held if each.path.startswith(str(tmp_path))]
 
 
 def test_too_large_a_recording_is_refused_before_allocating():

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from ensweep.data.loading import load
-from ensweep.data.preprocessing import from_spikes
-from ensweep.data.preprocessing.timeline import lie_within, share_within
 from ensweep.data.sources import Matrix, Spikes, Trials
+from ensweep.data.spans import lie_within, share_within
 from ensweep.support.errors import EnsweepError, EnsweepWarning
 from tests.data.test_recording import same, values_of
 from tests.data.writers import quiet
@@ -37,7 +36,7 @@ def test_spans_match_a_count_of_ticks(seed):
 
 @pytest.mark.parametrize("most_rates", [0, 10**6])
 def test_a_unit_is_unobserved_outside_its_intervals(monkeypatch, most_rates):
-    monkeypatch.setattr(from_spikes, "MAX_KEPT_RATES", most_rates)
+    monkeypatch.setattr("ensweep.data.recording.MAX_KEPT_RATES", most_rates)
     rec = load(steady((0, 100), (0, 60), (20, 100)), bin_width=1)
     seconds = np.arange(100)
     seen = np.array([seconds >= 0, seconds < 60, seconds >= 20])

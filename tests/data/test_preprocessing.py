@@ -7,7 +7,6 @@ from scipy import stats
 from ensweep import simulate
 from ensweep.data.loading import Loader, load
 from ensweep.data.options import AlmOptions
-from ensweep.data.preprocessing import from_spikes
 from ensweep.support.errors import EnsweepError, EnsweepWarning
 from tests.data.writers import new_nwb, quiet, random_raster, save_nwb, write_alm1
 
@@ -40,7 +39,7 @@ def test_counts_match_whole_number_arithmetic(seed, monkeypatch):
     n_bins = -((start - stop) // width)
     wanted = np.array([plain_counts(train[train < stop], start, n_bins, width, span) for train in trains])
     assert np.array_equal(load([train / 1000 for train in trains], **keys).rates, wanted)
-    monkeypatch.setattr(from_spikes, "MAX_KEPT_RATES", 0)
+    monkeypatch.setattr("ensweep.data.recording.MAX_KEPT_RATES", 0)
     marked = load(trains, time_unit="ms", **keys)
     assert np.array_equal(marked.raster, wanted > 0)
     assert np.array_equal(np.vstack([block for _, block in marked.value_blocks()]), wanted)

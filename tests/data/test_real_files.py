@@ -15,9 +15,11 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", quiet)
 def test_alm_by_the_paper_s_recipe(shared_data):
     recording = load(f"{shared_data}/alm/", align="cue", window=(-3, 2), binarize="kurtosis")
     raster = recording.raster
+    assert "28 pooled" in recording.description and "`ensweep study`" in recording.description
     assert raster.shape == (109, 500) and abs(int(raster.sum()) - 2562) <= 5
     assert np.count_nonzero(~raster.any(axis=1)) == 26
-    assert np.array_equal(Loader().recording(AlmOptions(str(shared_data / "alm"))).raster, raster)
+    some = Loader().recording(AlmOptions(str(shared_data / "alm" / "sub-anm369963_*")))
+    assert np.array_equal(some.raster, raster[np.char.startswith(recording.neuron_ids, "sub-anm369963_")])
 
 
 def test_xsembles(shared_data):

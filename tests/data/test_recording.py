@@ -11,7 +11,7 @@ from ensweep.data import loading, recording
 from ensweep.data.loading import load
 from ensweep.data.options import DATA_KEYS
 from ensweep.data.packing import unpack_rows
-from ensweep.data.preprocessing import from_matrix, from_spikes, pooling
+from ensweep.data.readers.arrays import numpy_files
 from ensweep.data.recording import Recording
 from ensweep.support.errors import EnsweepError, EnsweepWarning
 from tests.data.writers import quiet
@@ -32,9 +32,9 @@ def same(first, second):
 
 @pytest.fixture
 def all_large(monkeypatch):
-    for module in (recording, from_matrix, from_spikes, pooling):
-        monkeypatch.setattr(module, "MAX_KEPT_RATES", 0)
+    monkeypatch.setattr(recording, "MAX_KEPT_RATES", 0)
     monkeypatch.setattr(loading, "MAX_HELD_CELLS", 0)
+    monkeypatch.setattr(numpy_files, "_LARGEST_READ_WHOLE", 0)
 
 
 @pytest.fixture(params=["small", "large"])
@@ -91,13 +91,13 @@ def test_values_of_a_middling_size_are_copied(monkeypatch):
 
 def test_large_values_are_never_dense_in_memory():
     rng = np.random.default_rng(0)
-    trains = [np.sort(rng.uniform(0, 100, 200)) for _ in range(400)]
+    trains = [np.sort(rng.uniform(0, 100, 200)) for _ in range(200)]
     tracemalloc.start()
     rec = load(trains, bin_width=0.001, stop=100)
     total = sum(block.sum() for _, block in rec.value_blocks())
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert total == 400 * 200 and peak < rec.n_neurons * rec.n_frames
+    assert total == 200 * 200 and peak < rec.n_neurons * rec.n_frames
 
 
 def test_taking_frames_and_neurons_carries_everything(any_size):

@@ -1,13 +1,9 @@
 """Trains of times whose names say that they are events, or spikes that nobody sorted."""
 
 import re
-from dataclasses import replace
 
-import numpy as np
-
-from ensweep.data.options import FileOptions
 from ensweep.data.readers.common import names
-from ensweep.data.sources import Remarks, Spikes, listing
+from ensweep.data.sources import Remarks, listing
 
 _EVENT_WORDS = {
     *("event", "evt", "marker", "trigger", "trig", "ttl", "sync", "strobed", "kbd", "keyboard", "allfile"),
@@ -20,14 +16,11 @@ _QUALIFIERS = {"on", "off", "in", "out", "left", "right", "time", "timestamp", "
 _LETTERED = re.compile(r"(.*\d[_ ]?)([Ui])")
 
 
-def without_non_neurons(
-    spikes: Spikes, ticks_per_second: float, options: FileOptions, remarks: Remarks
-) -> tuple[Spikes, np.ndarray]:
-    """The spikes with such events on offer to data.align, and which of the trains are neurons."""
-    ids = spikes.ids.tolist() if spikes.ids.dtype.kind == "U" and options.cells != "all" else []
-    events, unsorted = [each for each in ids if _is_event(each)], _unsorted(ids)
+def non_neurons(ids: list[str], remarks: Remarks) -> tuple[list[str], list[str]]:
+    """Those that are events, and those that are unsorted."""
+    events, unsorted = list(filter(_is_event, ids)), [each for each in ids if _is_unsorted(each, ids)]
     if len(events) == len(ids):
-        return spikes, np.ones(len(spikes.ids), dtype=bool)
+        return [], []
     # Where nothing was sorted, the channels are the neurons.
     unsorted = [] if len({*events, *unsorted}) == len(ids) else unsorted
     for left_out, cause in ((events, "events, which data.align can use"), (unsorted, "unsorted spikes")):
@@ -41,23 +34,17 @@ def without_non_neurons(
             f"read {listing(map(repr, unnumbered))} as neurons, though the others are numbered: "
             "if these are events, remove them"
         )
-    times = {each: spikes.times[spikes.rows == ids.index(each)] / ticks_per_second for each in events}
-    return replace(spikes, events=times | spikes.events), ~np.isin(spikes.ids, events + unsorted)
+    return events, unsorted
 
 
 def _is_event(name: str) -> bool:
     """Sweep_Start and TTL2 are events, and reward_cell_3 is not."""
-    words = {
-        word for word in names.words(name.replace("AllFile", "allfile")) if not word.isdigit()
-    } - _QUALIFIERS
+    words = {word for word in names.words(name.replace("AllFile", "allfile")) if not word.isdigit()}
+    words -= _QUALIFIERS
     return bool(words) and all({word, word.removesuffix("s")} & _EVENT_WORDS for word in words)
 
 
-def _unsorted(ids: list[str]) -> list[str]:
+def _is_unsorted(name: str, ids: list[str]) -> bool:
     """A letter marks nothing where the units of its channel have counted up to it."""
-    return [
-        each
-        for each in ids
-        if "unsorted" in each.lower()
-        or ((found := _LETTERED.fullmatch(each)) and found[1] + chr(ord(found[2]) - 1) not in ids)
-    ]
+    found = _LETTERED.fullmatch(name)
+    return "unsorted" in name.lower() or bool(found and found[1] + chr(ord(found[2]) - 1) not in ids)

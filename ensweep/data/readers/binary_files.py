@@ -2,21 +2,22 @@
 
 from pathlib import Path
 
-from ensweep.data.readers.arrays.contents import Contents, Variable, importing
+from ensweep.data.faults import importing
+from ensweep.data.readers.arrays.contents import Contents
 from ensweep.data.readers.arrays.numpy_files import open_npy, open_npz
+from ensweep.data.readers.arrays.variables import Variable
 from ensweep.support.errors import EnsweepError
 
 BINARY_SUFFIXES = {".npy", ".npz", ".mat", ".nwb", ".h5", ".hdf5", ".hdf", ".nc", ".parquet"}
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
+_MOVIES = (".tif", ".tiff", ".avi", ".sbx")
 _REFUSED = {
     **dict.fromkeys((".xlsx", ".xlsm", ".xls", ".ods"), "this cannot be a workbook: save the sheet as CSV"),
     **dict.fromkeys(
         (".pkl", ".pickle", ".p", ".joblib", ".pt"),
         "a pickle can run code, and is never loaded: save a .npy, or pass the object itself to ensweep.load",
     ),
-    **dict.fromkeys(
-        (".tif", ".tiff", ".avi", ".sbx"), "this is a movie: extract its cells first, as suite2p does"
-    ),
+    **dict.fromkeys(_MOVIES, "this is a movie: extract its cells first, as suite2p does"),
     ".isxd": "Inscopix's own format is not read: if this is a cell set, export its traces as CSV; "
     "if it is a movie, extract its cells first",
     **dict.fromkeys(
@@ -68,7 +69,6 @@ def open_binary(path: Path) -> Contents | None:
         summary = f"{len(frame)} rows × {frame.shape[1]} columns"
         return Contents("Parquet table", {"": Variable(summary, lambda: frame, is_table=True)}, "")
     if suffix in BINARY_SUFFIXES:
-        raise EnsweepError(
-            f"this does not start as a {suffix} file does: it is damaged or misnamed, so export it again"
-        )
+        remedy = "it is damaged or misnamed, so export it again"
+        raise EnsweepError(f"this does not start as a {suffix} file does: {remedy}")
     return None

@@ -1,44 +1,31 @@
 """Finds the files behind a path, and picks each one's reader."""
 
 import glob
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from ensweep.data.options import FileOptions
 from ensweep.data.readers import precedence
-from ensweep.data.readers.arrays import spike_files
 from ensweep.data.readers.arrays.contents import Contents
+from ensweep.data.readers.arrays.numpy_files import doubt_lone_half, npy_variable, pair_of
 from ensweep.data.readers.arrays.variables import natural_order
 from ensweep.data.readers.binary_files import BINARY_SUFFIXES, open_binary
 from ensweep.data.readers.objects import as_source, from_units_table, table_of
-from ensweep.data.readers.programs import (
-    alf,
-    cellexplorer,
-    inscopix,
-    kilosort,
-    neuroscope,
-    suite2p,
-)
+from ensweep.data.readers.programs import alf, cellexplorer, inscopix, kilosort, neuroscope, suite2p
 from ensweep.data.readers.table_files import TEXT_SUFFIXES, TableContents, open_text
 from ensweep.data.readers.text.workbook import WORKBOOK_SUFFIXES
-from ensweep.data.sources import AmbiguousInput, Source, listing
+from ensweep.data.sources import AmbiguousInput, listing
 from ensweep.support.errors import EnsweepError
 
 BINE_RASTER, BINE_LABELS = "binary_matrix.dat", "membership_orig.dat"
 _SUFFIXES = {*BINARY_SUFFIXES, *TEXT_SUFFIXES, *precedence.FILES}
 # Where a folder holds these, its other files are no recordings.
 _TELLING_NAMES = (
-    "*.nwb",
-    "data_structure_*.mat",
-    f"*{cellexplorer.SPIKES_ENDING}",
-    "times_*.mat",
-    "firings.mda",
-    "*.t",
-    "*.t64",
+    *("*.nwb", "data_structure_*.mat", f"*{cellexplorer.SPIKES_ENDING}", "times_*.mat"),
+    *("firings.mda", "*.t", "*.t64"),
 )
+_NO_RECORDINGS = (".", "readme", "license", "meta_data_")
 _NWB_IN_ZARR = "export it to HDF5 with hdmf-zarr"
 _XARRAY_IN_ZARR = "open an array with xarray.open_zarr, and pass it to ensweep.load or save it with to_netcdf"
 
@@ -69,10 +56,8 @@ def _each_once(inputs: list[Path]) -> list[Path]:
     """Several files may be parts of one recording, and each then stands for the whole."""
     wholes: dict[Path, Path] = {}
     for path in inputs:
-        if kilosort.is_part(path) or alf.is_part(path) or suite2p.is_part(path):
-            whole = path.parent
-        else:
-            whole = (spike_files.pair_of(path) or (path,))[0]
+        is_part = any(program.is_part(path) for program in (kilosort, alf, suite2p))
+        whole = path.parent if is_part else (pair_of(path) or [path])[0]
         # A suite2p file that is given alone chooses the trace.
         wholes[whole] = path if suite2p.is_part(path) and whole not in wholes else whole
     return list(wholes.values())
@@ -86,7 +71,7 @@ def _without_side_files(paths: list[Path]) -> list[Path]:
 
 
 def _inputs_in(folder: Path, label_file: Path | None) -> list[Path]:
-    if precedence.folder_reader(folder):
+    if any(is_its_folder(folder) for is_its_folder, _ in precedence.FOLDERS):
         return [folder]
     for above in (folder, folder / "suite2p"):
         if planes := suite2p.planes_in(above):
@@ -96,11 +81,7 @@ def _inputs_in(folder: Path, label_file: Path | None) -> list[Path]:
 
     def usable(pattern: str) -> list[Path]:
         found = [path for path in folder.glob(pattern) if path.suffix.lower() in _SUFFIXES and path.is_file()]
-        found = [
-            path
-            for path in found
-            if not path.name.lower().startswith((".", "readme", "license", "meta_data_"))
-        ]
+        found = [path for path in found if not path.name.lower().startswith(_NO_RECORDINGS)]
         found = [path for path in found if path.resolve() != label_file]
         return _without_side_files(sorted(found, key=natural_order))
 
@@ -111,10 +92,8 @@ def _inputs_in(folder: Path, label_file: Path | None) -> list[Path]:
     # DANDI keeps a folder a subject, and CRCNS a folder a session.
     files = files or usable("*/*.nwb") or usable("*/data_structure_*.mat")
     if not files and (folder.suffix == ".zarr" or any(folder.glob("*.zarr"))):
-        raise EnsweepError(
-            f"{folder} is in Zarr's format, which is not read: "
-            + (_NWB_IN_ZARR if ".nwb" in folder.suffixes else _XARRAY_IN_ZARR)
-        )
+        remedy = _NWB_IN_ZARR if ".nwb" in folder.suffixes else _XARRAY_IN_ZARR
+        raise EnsweepError(f"{folder} is in Zarr's format, which is not read: {remedy}")
     if not files:
         inner = [path.name for path in sorted(folder.iterdir()) if path.is_dir()]
         remedy = f"set data.path to one of its folders ({listing(inner)})" if inner else "check data.path"
@@ -128,8 +107,9 @@ def _inputs_in(folder: Path, label_file: Path | None) -> list[Path]:
 
 
 def open_input(path: Path, options: FileOptions) -> Contents:
-    if path.is_dir() and (open_folder := precedence.folder_reader(path)):
-        return open_folder(path)
+    for is_its_folder, open_folder in precedence.FOLDERS if path.is_dir() else ():
+        if is_its_folder(path):
+            return open_folder(path)
     if path.is_dir() and suite2p.planes_in(path):
         return suite2p.open_planes(path)
     if path.is_dir() or neuroscope.shank_of(path):
@@ -138,26 +118,20 @@ def open_input(path: Path, options: FileOptions) -> Contents:
         return suite2p.open_plane(path.parent, path.stem)
     if open_file := precedence.FILES.get(path.suffix.lower()):
         return open_file(path)
-    if pair := spike_files.pair_of(path):
-        return spike_files.open_pair(*pair)
+    if pair := pair_of(path):
+        return Contents("NumPy arrays", {each.stem: npy_variable(each) for each in pair}, pair[0].stem)
     contents = None if path.suffix.lower() in WORKBOOK_SUFFIXES else open_binary(path)
     if contents is None:
         return open_text(path, options)
-    if (
-        contents.format == "Parquet table"
-        and from_units_table(frame := contents.variables[""].value()) is None
-    ):
+    if contents.format == "Parquet table" and not from_units_table(frame := contents.variables[""].value()):
         return TableContents(replace(table_of(frame), path=path), options, contents.format)
     for variable in contents.variables.values():
         if variable.is_table and variable.read:
-            variable.read = partial(_read_as_table, variable.read)
+            variable.read = partial(lambda read: as_source(read()), variable.read)
     if contents.format == "NumPy array":
-        spike_files.doubt_lone_half(contents, path)
+        doubt_lone_half(contents.variables[""], path)
     if contents.format == "NWB" or contents.default is not None:
         return contents
-    recognised = (program.recognise(contents, path) for program in precedence.ARRAYS)
+    contents.path = path
+    recognised = (program.recognise(contents) for program in precedence.ARRAYS)
     return next(filter(None, recognised), None) or contents.with_numbered_sets()
-
-
-def _read_as_table(read: Callable[[], Any]) -> Source:
-    return as_source(read())

@@ -7,18 +7,14 @@ import numpy as np
 from ensweep.data.readers import precedence
 from ensweep.data.readers.arrays.values import from_lists, from_values, real
 from ensweep.data.readers.common import curation, names
-from ensweep.data.readers.common.trains import observed_in
 from ensweep.data.readers.table_files import interpret
 from ensweep.data.readers.text.table import Table
-from ensweep.data.recording import Recording, plain_ids
-from ensweep.data.sources import Matrix, Source
+from ensweep.data.recording import plain_ids
+from ensweep.data.sources import Source
+from ensweep.data.spans import observed_in
 
 
 def as_source(value: Any, row_names: bool | None = None, kind: str = "auto") -> Source:
-    if isinstance(value, Source):
-        return value
-    if isinstance(value, Recording):
-        return Matrix(value.raster, False, value.neuron_ids, frame_times=value.frame_times)
     if getattr(getattr(value, "dtype", None), "names", None):
         import pandas as pd
 
@@ -57,11 +53,8 @@ def table_of(frame: Any) -> Table:
     values = numbers.to_numpy()
     if values.dtype.kind == "O":
         values = numbers.to_numpy(dtype=np.float64, na_value=np.nan)
-    others = sorted(set(range(len(header))) - set(numeric))
-    texts = {
-        place: frame.iloc[:, place].map(str, na_action="ignore").to_numpy(dtype=str, na_value="")
-        for place in others
-    }
+    worded = {place: frame.iloc[:, place] for place in sorted(set(range(len(header))) - set(numeric))}
+    texts = {at: each.map(str, na_action="ignore").to_numpy(str, na_value="") for at, each in worded.items()}
     table = Table(real(values), np.array(numeric, dtype=int), texts, header, np.arange(len(frame)) + 1, "row")
     index = frame.index
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) and len(index):

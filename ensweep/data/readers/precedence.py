@@ -3,14 +3,9 @@
 The general readers of `text` and `arrays` come last. A new program needs a module, and a place here.
 """
 
-from collections.abc import Callable
-from pathlib import Path
-
-from ensweep.data.readers.arrays.contents import Contents
 from ensweep.data.readers.programs import (
     alf,
     alm1,
-    archives,
     axion,
     caiman,
     cellexplorer,
@@ -42,20 +37,10 @@ FOLDERS = (
 )
 # A file in a program's own format, by its suffix.
 FILES = {".mda": mountainsort.open_mda, **dict.fromkeys(mclust.SUFFIXES, mclust.open_unit)}
-# `recognise(contents, path)`, for the variables of a MAT, HDF5, netCDF or .npz file.
+# `recognise(contents)`, for the variables of a MAT, HDF5, netCDF or .npz file.
 ARRAYS = (
-    suite2p,
-    alm1,
-    archives,
-    sonata,
-    caiman,
-    waveclus,
-    cellexplorer,
-    fieldtrip,
-    frank_lab,
-    extract,
-    kilosort,
-    mountainsort,
+    *(suite2p, alm1, pynapple_data, sortings, sonata, caiman, waveclus),
+    *(cellexplorer, fieldtrip, frank_lab, extract, kilosort, mountainsort),
 )
 # `layout(lines)`, for text that is no plain table.
 LAYOUTS = (axion, neuroexplorer)
@@ -63,7 +48,3 @@ LAYOUTS = (axion, neuroexplorer)
 TABLES = (inscopix, imagej, plexon, neuroexplorer)
 # `from_object(value)`, for what is passed in Python.
 OBJECTS = (xarray_objects, pynapple_data, sortings, neo_objects)
-
-
-def folder_reader(folder: Path) -> Callable[[Path], Contents] | None:
-    return next((opener for is_its_folder, opener in FOLDERS if is_its_folder(folder)), None)

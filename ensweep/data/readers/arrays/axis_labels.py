@@ -4,24 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ensweep.data.readers.arrays.variables import Variable, Variables, positive_number
+from ensweep.data.readers.arrays.variables import Variable, Variables
 from ensweep.data.readers.common import coordinates, curation, names
+from ensweep.data.readers.common.axes import rises
 from ensweep.data.recording import plain_ids
 from ensweep.data.sources import Matrix, Source, Spikes, is_whole, listing
 
-_NEURON_WORDS = {
-    "unit",
-    "neuron",
-    "cell",
-    "roi",
-    "cluster",
-    "clu",
-    "sender",
-    "node",
-    "component",
-    "components",
-    "gid",
-}
+_NEURON_WORDS = {"unit", "neuron", "cell", "roi", "cluster", "clu", "component", "components"}
+_NODE_WORDS = {"sender", "node", "gid"}
 _TRIAL_WORDS = {"trial", "repeat", "repeats", "repetition", "rep", "sweep", "presentation"}
 _BARE_IDS = ("uid", "id", "ids", "name", "names", "cluid")
 _FRAME_RATES = ("frame_rate", "framerate", "frameRate", "FrameRate", "fps")
@@ -38,7 +28,7 @@ def ticks_per_second(units: str) -> float | None:
 def role_of(name: str) -> str | None:
     """What an axis of this name runs over."""
     words = set(names.words(name))
-    if words & _NEURON_WORDS:
+    if words & (_NEURON_WORDS | _NODE_WORDS):
         return "neurons"
     if words & _TRIAL_WORDS:
         return "trials"
@@ -47,11 +37,11 @@ def role_of(name: str) -> str | None:
 
 def label(source: Source, beside: Variables, dims: Sequence[str] = ()) -> None:
     """Gives a source what the vectors `beside` it say. `dims` names a matrix's axes, where the file does."""
-    if (iscell := beside.get("iscell")) and (iscell.shape or ())[1:] == (2,):
+    if beside.shape_of("iscell")[1:] == (2,):
         # As suite2p has it, with a probability in the second column.
-        beside = {**beside, "iscell": Variable.holding(np.asarray(iscell.value())[:, 0])}
+        beside = Variables(beside, iscell=Variable.holding(np.asarray(beside["iscell"].value())[:, 0]))
     if isinstance(source, Spikes):
-        ids = _describe_neurons(source, _along(beside, len(source.ids)), len(source.ids))
+        ids = _describe_neurons(source, beside, len(source.ids))
         source.ids = source.ids if ids is None else ids
     elif isinstance(source, Matrix) and len(dims) == len(source.values.shape):
         _label_named_axes(source, beside, dims)
@@ -59,10 +49,8 @@ def label(source: Source, beside: Variables, dims: Sequence[str] = ()) -> None:
         _label_by_length(source, beside)
 
 
-def _along(beside: Variables, length: int, dim: str | None = None) -> dict[str, Variable]:
-    return {
-        name: each for name, each in beside.items() if each.length == length and dim in (None, *each.dims)
-    }
+def _along(beside: Variables, length: int, dim: str = "") -> dict[str, Variable]:
+    return {name: each for name, each in beside.items() if each.length == length and dim in ("", *each.dims)}
 
 
 def _label_named_axes(matrix: Matrix, beside: Variables, dims: Sequence[str]) -> None:
@@ -72,15 +60,13 @@ def _label_named_axes(matrix: Matrix, beside: Variables, dims: Sequence[str]) ->
         roles[roles.index(None)] = unnamed.pop()
     if unnamed:
         return
-    neurons, time = roles.index("neurons"), roles.index("time")
+    neurons, time, shape = roles.index("neurons"), roles.index("time"), matrix.values.shape
     if len(dims) == 3:
         matrix.axes = tuple(map(str, roles))
     else:
         matrix.rows_are_frames = time == 0
-    n_neurons, n_frames = matrix.values.shape[neurons], matrix.values.shape[time]
-    of_neurons = _along(beside, n_neurons, dims[neurons])
-    matrix.row_names = matrix.column_names = _describe_neurons(matrix, of_neurons, n_neurons, dims[neurons])
-    _time_frames(matrix, _along(beside, n_frames, dims[time]), beside, n_frames)
+    matrix.row_names = matrix.column_names = _describe_neurons(matrix, beside, shape[neurons], dims[neurons])
+    _time_frames(matrix, beside, shape[time], dims[time])
 
 
 def _label_by_length(matrix: Matrix, beside: Variables) -> None:
@@ -95,12 +81,11 @@ def _label_by_length(matrix: Matrix, beside: Variables) -> None:
         return
     if len(turned) == 1 and not matrix.from_lists:
         matrix.rows_are_frames = turned.pop()
-    neurons = int(bool(matrix.rows_are_frames))
-    ids = _describe_neurons(matrix, along[neurons], shape[neurons])
-    if ids is not None:
+    n_neurons, n_frames = shape[::-1] if matrix.rows_are_frames else shape
+    if (ids := _describe_neurons(matrix, beside, n_neurons)) is not None:
         matrix.row_names = matrix.column_names = ids
     if not matrix.from_lists:
-        _time_frames(matrix, along[1 - neurons], beside, shape[1 - neurons])
+        _time_frames(matrix, beside, n_frames)
 
 
 def _tells_neurons(name: str, vector: Variable) -> bool:
@@ -109,23 +94,19 @@ def _tells_neurons(name: str, vector: Variable) -> bool:
     return names.is_unit(name) and role_of(name) == "neurons" and _distinct(vector) is not None
 
 
-def _describe_neurons(source: Source, vectors: Variables, count: int, dim: str = "") -> np.ndarray | None:
+def _describe_neurons(source: Source, beside: Variables, count: int, dim: str = "") -> np.ndarray | None:
     """Sets the verdicts and positions, and returns the ids."""
-    judging = {
-        name: _plain(each)
-        for name, each in vectors.items()
-        if curation.is_about_neurons(name) or (curation.is_verdict(name) and (dim or each.is_text))
-    }
+    vectors = _along(beside, count, dim)
+    may_judge = [name for name in vectors if curation.is_verdict(name) and (dim or vectors[name].is_text)]
+    judging = {at: _plain(vectors[at]) for at in vectors if at in may_judge or curation.is_about_neurons(at)}
     if dim and "unit_labels" in vectors and not vectors["unit_labels"].is_text:
         # Minian's viewer discards a unit by giving it the label -1.
         judging["keep"] = vectors["unit_labels"].vector() >= 0
     if (quality := curation.from_columns(judging)) is not None:
         source.quality = quality
         source.remarks.facts.append(f"verdicts from {listing(judging)}")
-    placed = {name: each for name, each in vectors.items() if name in coordinates.COORDINATE_NAMES}
-    source.positions = coordinates.tried(
-        lambda: coordinates.in_columns({name: each.vector() for name, each in placed.items()}), count
-    )
+    placed = {name: each.vector() for name, each in vectors.items() if name in coordinates.COORDINATE_NAMES}
+    source.positions = coordinates.tried(lambda: coordinates.in_columns(placed), count)
     naming = [name for name in vectors if name == dim or names.is_unit(name) or name.lower() in _BARE_IDS]
     for name in sorted(naming, key=lambda name: (name != dim, role_of(name) is None)):
         if (ids := _distinct(vectors[name])) is not None:
@@ -144,20 +125,18 @@ def _distinct(vector: Variable) -> np.ndarray | None:
     return plain_ids(values) if are_names and len(np.unique(values)) == len(values) else None
 
 
-def _clocks(vectors: Variables) -> dict[str, Variable]:
+def _clocks(vectors: dict[str, Variable]) -> dict[str, Variable]:
     """The vectors that time or number frames. A spike's times do not: each has its unit beside it."""
-    return {
-        name: each
-        for name, each in vectors.items()
-        if not each.is_text
-        and (names.is_time(name) or (each.dims and ticks_per_second(each.units)))
-        and "spike" not in names.words(name)
-        and np.all(np.diff(each.vector().astype(np.float64)) > 0)
-    }
+    clocks = {}
+    for name, each in vectors.items():
+        is_time = names.is_time(name) or (each.dims and ticks_per_second(each.units))
+        if is_time and not each.is_text and "spike" not in names.words(name) and rises(each.vector()):
+            clocks[name] = each
+    return clocks
 
 
-def _time_frames(matrix: Matrix, vectors: Variables, beside: Variables, n_frames: int) -> None:
-    for name, clock in _clocks(vectors).items():
+def _time_frames(matrix: Matrix, beside: Variables, n_frames: int, dim: str = "") -> None:
+    for name, clock in _clocks(_along(beside, n_frames, dim)).items():
         times = clock.vector().astype(np.float64)
         rate = ticks_per_second(clock.units) or names.clock(name).get("ticks_per_second")
         # Whole numbers of no stated unit may as well count frames.
@@ -166,7 +145,7 @@ def _time_frames(matrix: Matrix, vectors: Variables, beside: Variables, n_frames
             matrix.frame_times_assumed = not rate
             matrix.remarks.facts.append(f"frame times from {name}")
             return
-    time_by_rate(matrix, n_frames, positive_number(beside, *_FRAME_RATES))
+    time_by_rate(matrix, n_frames, beside.positive_number(*_FRAME_RATES))
 
 
 def time_by_rate(matrix: Matrix, n_frames: int, rate: float | None, where: str = "the file") -> None:

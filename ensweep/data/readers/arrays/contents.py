@@ -1,40 +1,55 @@
-"""The variables of a file, and how data.variable picks the recording from them."""
+"""The variables of a file, and which is the recording: by data.variable, by the format, or by their names."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import InitVar, dataclass, field
 from functools import cached_property
+from pathlib import Path
 
-import numpy as np
-
-from ensweep.data.readers.arrays import axis_labels, choice, numbered_variables, ragged_spikes, spike_vectors
-from ensweep.data.readers.arrays.planes import stacked
+from ensweep.data.faults import naming, reading  # noqa: F401  (the readers of side files take them here)
+from ensweep.data.readers.arrays import spike_vectors
+from ensweep.data.readers.arrays.axis_labels import label, role_of
+from ensweep.data.readers.arrays.numbered_variables import gather, read_matches
 from ensweep.data.readers.arrays.values import from_values
-from ensweep.data.readers.arrays.variables import (
-    Priority,
-    Variable,
-    natural_order,
-    siblings,
-)
-from ensweep.data.readers.common.trains import side_by_side
-from ensweep.data.sources import Source, listing
+from ensweep.data.readers.arrays.variables import Priority, Variable, Variables, last_part, parent_of
+from ensweep.data.readers.common import names
+from ensweep.data.sources import AmbiguousInput, Source, listing
 from ensweep.support.errors import EnsweepError
 
 # As in rez.st3/1+2: the rows or columns of times and of units.
 _LINES = re.compile(r"(?:(?P<matrix>[^+]+)/)?(?P<numbers>\d+(?:\+\d+)+)")
 
 
-@dataclass
+@dataclass(eq=False)
 class Contents:
     format: str
-    variables: dict[str, Variable]
+    found: InitVar[Mapping[str, Variable]]
     default: str | None = None
     """The recording, where the format tells which variable that is."""
     first_index: int = 0
     """How the program that wrote the file numbers its neurons."""
     lack: str = ""
     """What to say if no variable can be the recording."""
+    path: Path = field(default_factory=Path)
+    """For the programs that look for other files beside it."""
+
+    def __post_init__(self, found: Mapping[str, Variable]) -> None:
+        self.variables = Variables(found)
+
+    @staticmethod
+    def of_one(format: str, summary: str, read: Callable[[], Source]) -> "Contents":
+        """For a format that holds one recording, and no variables."""
+        return Contents(format, {"": Variable(summary, read)}, "")
+
+    def claimed(self, format: str, default: str, read: Callable[[], Source] | None = None) -> "Contents":
+        """For a program that knows which variable is the recording, and perhaps how it is meant."""
+        self.variables[default].as_recording = read or self.variables[default].as_recording
+        return Contents(format, self.variables, default, self.first_index)
+
+    def with_numbered_sets(self) -> "Contents":
+        """For a file of no known program."""
+        gather(self.variables, {*self._pairs, *self._pairs.values()})
+        return self
 
     @property
     def holds_recording(self) -> bool:
@@ -58,36 +73,24 @@ class Contents:
         readable.sort(key=lambda name: self.variables[name].priority)
         raise EnsweepError(f"data.{key}={wanted} names no single variable: choose from {listing(readable)}")
 
-    def with_numbered_sets(self) -> "Contents":
-        """For a file of no known program."""
-        numbered_variables.gather(self.variables, {*self._pairs, *self._pairs.values()})
-        return self
-
-    def candidates(self) -> list[str]:
-        return choice.candidates(self.variables, self._pairs)
-
     def source(self, wanted: str | None) -> Source:
         if wanted is None or not self.variables:
-            name, doubts = self._choose()
+            name, doubt = self._choose()
             if self.default is None:
-                ragged_spikes.ask_if_beside_spike_times(self.variables, name)
+                spike_vectors.ask_if_beside_spike_times(self.variables, name)
             source = self._read(name)
-            source.remarks.doubts += doubts
+            source.remarks.doubts += [doubt] if doubt else []
             return source
-        if self.matching(wanted):
+        if self.matching(wanted) or not re.search(r"[+*]", wanted):
             return self._read(self.find(wanted))
         if lines := _LINES.fullmatch(wanted):
-            return self._read_lines(lines["matrix"], list(map(int, lines["numbers"].split("+"))))
+            name = self.find(lines["matrix"]) if lines["matrix"] else self._choose()[0]
+            numbers = list(map(int, lines["numbers"].split("+")))
+            source = spike_vectors.read_lines_of(self.variables[name], numbers)
+            return self._named(source, name)
         if "+" in wanted:
             return spike_vectors.read_chosen(self.variables, [self.find(each) for each in wanted.split("+")])
-        return self._read_matches(wanted.strip("/")) if "*" in wanted else self._read(self.find(wanted))
-
-    @cached_property
-    def _pairs(self) -> dict[str, str]:
-        pairs = spike_vectors.find_pairs(self.variables)
-        ragged = ragged_spikes.find_ragged(self.variables, pairs)
-        # By its name, spike_times_index is a vector of times too, and the ids beside it are as many.
-        return {times: units for times, units in pairs.items() if times not in ragged.values()} | ragged
+        return read_matches(self.variables, wanted.strip("/"), self._pairs, self.format == "NWB")
 
     def _read(self, name: str) -> Source:
         variable = self.variables[name]
@@ -95,109 +98,70 @@ class Contents:
             return variable.as_recording()
         if pair := next((pair for pair in self._pairs.items() if name in pair), None):
             return spike_vectors.read_with_others(self.variables, *pair)
-        source = from_values(variable.value())
-        if name:
-            source.remarks.facts.insert(0, f"variable {name}")
-        if variable.shape is not None or variable.n_lists or variable.units:
-            beside = siblings(self.variables, name)
-            spike_vectors.stamp(source, spike_vectors.clock_of(name, variable, beside))
-            axis_labels.label(source, beside, variable.kept_dims)
+        source = self._named(from_values(variable.in_parts()), name)
+        if variable.is_plain:
+            # Beyond two axes, those of length 1 were dropped.
+            named = zip(variable.dims, variable.shape or (), strict=False)
+            dims = [dim for dim, length in named if length > 1 or len(variable.dims) == 2]
+            label(source, self.variables.beside(name), dims)
         return source
 
-    def _read_lines(self, wanted: str | None, numbers: list[int]) -> Source:
-        name = self.find(wanted) if wanted else self._choose()[0]
-        matrix = self.variables[name]
-        source = spike_vectors.read_lines_of(matrix, numbers)
-        spike_vectors.stamp(source, spike_vectors.clock_of(name, matrix, siblings(self.variables, name)))
+    def _named(self, source: Source, name: str) -> Source:
         if name:
             source.remarks.facts.insert(0, f"variable {name}")
+        if self.variables[name].is_plain:
+            spike_vectors.set_clock(source, self.variables, name)
         return source
 
-    def _read_matches(self, wanted: str) -> Source:
-        pattern = re.compile("[^/.]*".join(map(re.escape, wanted.split("*"))))
-        matches = sorted(filter(pattern.fullmatch, self.variables), key=natural_order)
-        if paired := [name for name in matches if name in self._pairs]:
-            spikes = {
-                numbered_variables.varying_part(name, wanted): spike_vectors.read_pair(
-                    self.variables, name, self._pairs[name]
-                )
-                for name in paired
-            }
-            return side_by_side(spikes)
-        members = [name for name in matches if numbered_variables.is_member(self.variables[name])]
-        if not members:
-            raise EnsweepError(
-                f"data.variable={wanted} matches no vector: `ensweep inspect` lists the variables"
-            )
-        if self.format == "NWB":
-            ids = np.array([numbered_variables.varying_part(name, wanted) for name in members])
-            return stacked([self.variables[name].value() for name in members], ids)
-        return numbered_variables.read_family(self.variables, wanted, members)
+    @cached_property
+    def _pairs(self) -> dict[str, str]:
+        return spike_vectors.find_pairs(self.variables)
 
-    def _choose(self) -> tuple[str, list[str]]:
-        """The recording's name, and the doubts about it."""
-        candidates = self.candidates() if self.default is None else [self.default]
-        if not candidates:
-            held = choice.described(self.variables, list(self.variables)) or "an empty file"
+    def candidates(self) -> list[str]:
+        offered = {name: each for name, each in self.variables.items() if each.priority != Priority.ASIDE}
+        found = [
+            name
+            for name, each in offered.items()
+            if (each.n_dimensions > 1 or each.may_hide_data or name in self._pairs)
+            and not any(spike_vectors.describes(self.variables, name, *pair) for pair in self._pairs.items())
+        ]
+        # Named axes tell a recording from the masks and images beside it.
+        found = [key for key in found if {"neurons", "time"} <= set(map(role_of, offered[key].dims))] or found
+        found = [name for name in found if offered[name].priority == Priority.CANDIDATE] or found
+        numeric = [name for name, each in offered.items() if each.read and not each.is_text]
+        # Failing a matrix, a vector is one neuron, and a number is its one frame.
+        return found or [name for name in numeric if offered[name].n_dimensions] or numeric
+
+    def _choose(self) -> tuple[str, str]:
+        """The recording's name, and any doubt about it."""
+        variables, among = self.variables, self.candidates() if self.default is None else [self.default]
+        if not among:
+            held = variables.described(variables) or "an empty file"
             raise EnsweepError(self.lack or f"there is no recording here, only {held}: save a numeric matrix")
-        return choice.choose(self.variables, self._pairs, candidates)
+        if len(among) == 1 and variables[among[0]].must_be_named:
+            raise AmbiguousInput(variables[among[0]].doubt)
+        if len(among) == 1:
+            return among[0], variables[among[0]].doubt
+        # One vector alone would be a single neuron, which is hardly what is wanted.
+        if vectors := [key for key in among if variables[key].n_dimensions == 1 and key not in self._pairs]:
+            raise AmbiguousInput(
+                f"there are only vectors, {variables.described(vectors)}: set data.variable to TIMES+UNITS "
+                "if they are spike times and their units or counts, "
+                f"or to {parent_of(vectors[0])}* if each is one neuron"
+            )
+        if name := self._told_by_name(among):
+            others = listing(each for each in among if each != name)
+            return name, f"{name} was read because of its name, and not {others}: set data.variable to choose"
+        remedy = f"set data.variable to one of {variables.described(among)}"
+        raise AmbiguousInput(f"several variables could be the recording: {remedy}")
 
-
-@contextmanager
-def naming(what: object) -> Iterator[None]:
-    """Puts the file's name on errors."""
-    try:
-        yield
-    except EnsweepError as error:
-        if not what or str(error).startswith(str(what)):
-            raise
-        raise type(error)(f"{what}: {error}") from None
-
-
-@contextmanager
-def reading(what: object) -> Iterator[None]:
-    """Turns the errors of the libraries that parse a file into ours."""
-    try:
-        with naming(what):
-            yield
-    except EnsweepError:
-        raise
-    except MemoryError:
-        raise EnsweepError(
-            f"{what} does not fit in memory: save it as .npy, which is read in parts"
-        ) from None
-    except PermissionError:
-        raise EnsweepError(f"{what} may not be read: check its permissions") from None
-    except ImportError as error:
-        raise EnsweepError(f"{what}: {_unusable(error.name or 'a package', error)}") from error
-    except Exception as error:
-        raise EnsweepError(f"{what} {_fault(_cause(error))}") from error
-
-
-@contextmanager
-def importing(package: str) -> Iterator[None]:
-    """A package that was built for another NumPy fails with a ValueError, which is no fault of the file."""
-    try:
-        yield
-    except Exception as error:
-        raise EnsweepError(_unusable(package, error)) from error
-
-
-def _unusable(package: str, error: Exception) -> str:
-    remedy = (
-        f"run `pip install --upgrade {package.split('.')[0]}`" if " " not in package else "install it again"
-    )
-    return f"reading this needs {package}, which cannot be imported ({_cause(error)}): {remedy}"
-
-
-def _cause(error: Exception) -> str:
-    return " ".join(str(error).split())[:160] or type(error).__name__
-
-
-def _fault(cause: str) -> str:
-    if re.search(r"unable to lock file|already open for write", cause):
-        return "is open in a program that writes to it: close it there, or read a copy"
-    if re.search(r"required filter|can't open directory|can't find plugin", cause):
-        return "is compressed with a plug-in of HDF5: save it with gzip, or in Python import hdf5plugin first"
-    # Parsers answer a damaged file with almost any type of exception.
-    return f"is damaged or cut off ({cause}): copy or export it again"
+    def _told_by_name(self, among: list[str]) -> str | None:
+        variables = self.variables
+        ragged = [at for at, units in self._pairs.items() if variables[at].length != variables[units].length]
+        telling = [name for name in among if names.is_recording(last_part(name)) or name in ragged]
+        if len(telling) == 1 and variables[telling[0]].shape is not None:
+            return telling[0]
+        # The fields of a struct array of units: their times, amplitudes and waveforms.
+        fields = {(parent_of(name), variables[name].n_lists) for name in among}
+        times = [name for name in among if names.is_time(last_part(name)) and variables[name].n_lists]
+        return times[0] if len(fields) == len(times) == 1 and parent_of(times[0]) else None

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ensweep.data.blocks import is_sparse
+from ensweep.data.blocks import LazyArray, is_sparse
+from ensweep.data.readers.arrays.variables import is_flat
 from ensweep.data.recording import plain_ids
 from ensweep.data.sources import Matrix, Source, Spikes, is_whole
 from ensweep.support.errors import EnsweepError
@@ -23,24 +24,21 @@ def from_values(value: Any) -> Source:
     if isinstance(value, np.ma.MaskedArray):
         value = np.ma.filled(value.astype(np.float64), np.nan)
     # An array on disk is left there, to be read in parts.
-    on_disk = len(getattr(value, "shape", ())) in (2, 3) and hasattr(value, "chunks")
-    return Matrix(real(value)) if on_disk else _from_array(np.asarray(value), type(value).__name__)
-
-
-def _from_array(array: np.ndarray, type_name: str) -> Source:
+    is_on_disk = isinstance(value, LazyArray) or hasattr(value, "chunks")
+    if is_on_disk and len(getattr(value, "shape", ())) in (2, 3):
+        return Matrix(real(value))
+    array = np.asarray(value)
     if array.dtype.kind == "O" and array.ndim == 0:
         raise EnsweepError(
-            f"a {type_name} is not a recording: give a path, an array, a sparse matrix, a DataFrame "
-            "or a list of spike times for each neuron"
+            f"a {type(value).__name__} is not a recording: give a path, an array, a sparse matrix, "
+            "a DataFrame or a list of spike times for each neuron"
         )
     if array.dtype.kind == "O":
         return from_lists(array.tolist(), None)
-    if array.ndim > 2:
-        array = array.squeeze()
+    array = array.squeeze() if array.ndim > 2 else array
     if array.ndim > 3:
-        raise EnsweepError(
-            f"the array has shape {array.shape}: give neurons × frames, or trials × neurons × time"
-        )
+        remedy = "give neurons × frames, or trials × neurons × time"
+        raise EnsweepError(f"the array has shape {array.shape}: {remedy}")
     return Matrix(real(np.atleast_2d(array)))
 
 
@@ -59,7 +57,7 @@ def from_lists(lists: list[Any], ids: np.ndarray | None) -> Matrix | Spikes:
             train = train if train.dtype.kind in "biuf" else train.astype(np.float64)
         except (TypeError, ValueError):
             train = None
-        if train is None or sum(length > 1 for length in train.shape) > 1:
+        if train is None or not is_flat(train):
             raise EnsweepError(f"item {position + 1} is not a list of numbers: give one flat list a neuron")
         trains.append(train.ravel())
     if not trains:

@@ -1,15 +1,15 @@
-"""One named thing in a file, which is read only when it is wanted."""
+"""The named things in a file, each read only when it is wanted."""
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from ensweep.data.blocks import is_sparse
+from ensweep.data.blocks import LazyArray
 from ensweep.data.limits import MAX_CELLS, MAX_SPIKES, check_size
 from ensweep.data.sources import Source, listing
 from ensweep.support.errors import EnsweepError
@@ -46,13 +46,11 @@ class Variable:
     """Reads it as the program that wrote it means it."""
     doubt: str = ""
     """The warning, if it is read without being asked for."""
-    question: str = ""
-    """The reason why it is read only if asked for."""
+    must_be_named: bool = False
+    """The doubt is so great that it is read only if asked for."""
 
     @classmethod
-    def of_array(
-        cls, shape: tuple[int, ...], dtype: Any, read: Callable[[], Any], form: str = ""
-    ) -> "Variable":
+    def of_array(cls, shape: tuple[int, ...], dtype: Any, read: Callable[[], Any], form: str = "") -> Self:
         dtype = np.dtype(dtype)
         size = " × ".join(map(str, shape)) or "1"
         if dtype.names:
@@ -64,16 +62,27 @@ class Variable:
         return cls(f"{size} {form}{dtype.name}", read, tuple(shape))
 
     @classmethod
-    def holding(cls, value: Any) -> "Variable":
+    def holding(cls, value: Any) -> Self:
         if isinstance(value, list):
             summary = f"{len(value)} lists of {sum(map(len, value))} numbers in all"
             return cls(summary, lambda: value, n_lists=len(value))
-        return cls.of_array(value.shape, value.dtype, lambda: value, "sparse " if is_sparse(value) else "")
+        return cls.of_array(value.shape, value.dtype, lambda: value)
 
     @classmethod
-    def of_cells(cls, lists: list[np.ndarray]) -> "Variable":
+    def of_sparse(cls, matrix: Any) -> Self:
+        # SciPy trusts a matrix's indices, and a damaged file would crash the process.
+        if hasattr(matrix, "check_format"):
+            matrix.check_format(full_check=True)
+        return cls.of_array(matrix.shape, matrix.dtype, lambda: matrix, "sparse ")
+
+    @classmethod
+    def of_cells(cls, lists: list[np.ndarray]) -> Self:
         """One number a cell describes the neurons, as a depth does, and is no list of spike times."""
         return cls.holding(np.concatenate(lists) if all(each.size == 1 for each in lists) else lists)
+
+    @classmethod
+    def of_unread_cells(cls, shape: tuple[int, ...]) -> Self:
+        return cls(f"a cell array of {' × '.join(map(str, shape))}", may_hide_data=0 not in shape)
 
     @property
     def n_dimensions(self) -> int:
@@ -88,36 +97,41 @@ class Variable:
         return math.prod(self.shape) if self.shape is not None and self.n_dimensions <= 1 else None
 
     @property
-    def kept_dims(self) -> list[str]:
-        """The names of the axes that are left once it is read: beyond two, those of length 1 are dropped."""
-        named = zip(self.dims, self.shape or (), strict=False)
-        return [dim for dim, length in named if length > 1 or len(self.dims) == 2]
+    def is_vector(self) -> bool:
+        """Of numbers, and more than one."""
+        return self.n_dimensions == 1 and not self.is_text
+
+    @property
+    def is_plain(self) -> bool:
+        """Numbers that the variables beside them may describe, and no ready-made source."""
+        return bool(self.shape is not None or self.n_lists or self.units)
 
     def value(self) -> Any:
+        value = self.in_parts()
+        return np.asarray(value) if isinstance(value, LazyArray) else value
+
+    def in_parts(self) -> Any:
+        """As `value`, but a large array stays in its file."""
         if self.read is None:
             raise EnsweepError(f"the variable holds {self.summary}: save it as a plain numeric array")
-        if (
-            self.shape
-            and self.n_dimensions > 2
-            and (self.n_dimensions > 3 or math.prod(self.shape) > MAX_CELLS)
-        ):
-            raise EnsweepError(
-                f"the array is {self.summary}: "
-                "is it a movie? Save neurons × frames, or trials × neurons × time"
-            )
-        if self.shape and max(self.shape) > MAX_SPIKES:
-            raise EnsweepError(
-                f"the array is {self.summary}, over the limit of {MAX_SPIKES:,} in a row: is it raw voltage?"
-            )
-        if self.shape and self.n_dimensions == 2:
-            shorter, longer = sorted(self.shape)[-2:]
-            # Two rows or columns may be a list of spikes, to which the limit on frames does not apply.
-            if shorter > 2:
-                check_size(shorter, longer, "is this raw voltage or a movie? Save a part, or wider bins")
+        lengths = sorted(length for length in self.shape or () if length > 1) if self.n_dimensions else []
+        if len(lengths) > 3 or (len(lengths) == 3 and math.prod(lengths) > MAX_CELLS):
+            remedy = "Save neurons × frames, or trials × neurons × time"
+            raise EnsweepError(f"the array is {self.summary}: is it a movie? {remedy}")
+        if lengths and lengths[-1] > MAX_SPIKES:
+            limit = f"over the limit of {MAX_SPIKES:,} in a row"
+            raise EnsweepError(f"the array is {self.summary}, {limit}: is it raw voltage?")
+        # Two rows or columns may be a list of spikes, to which the limit on frames does not apply.
+        if len(lengths) == 2 and lengths[0] > 2:
+            check_size(lengths[0], lengths[1], "is this raw voltage or a movie? Save a part, or wider bins")
         return self.read()
 
-    def vector(self) -> np.ndarray:
-        return np.empty(0) if self.length == 0 else np.asarray(self.value()).ravel()
+    def vector(self, in_parts: bool = False) -> Any:
+        value = np.empty(0) if self.length == 0 else self.in_parts()
+        if not (in_parts and self.length and isinstance(value, LazyArray)):
+            return np.asarray(value).ravel()
+        before = (slice(None),) * int(np.argmax(value.shape))
+        return LazyArray((self.length,), value.dtype, lambda where: value[before + where].ravel())
 
     def lists(self, count: int) -> list[np.ndarray]:
         """A cell array of `count` vectors. One vector, or one number a cell, comes as a plain array."""
@@ -129,7 +143,38 @@ class Variable:
         return [text_of(each) for each in self.vector().tolist()] if self.is_text else list(self.texts)
 
 
-Variables = Mapping[str, Variable]
+class Variables(dict[str, Variable]):
+    """By name. A name starts with the groups or structs that hold the variable, as in `S.raster`."""
+
+    def within(self, parent: str) -> "Variables":
+        """Those whose names start so, by the rest of their names."""
+        return Variables({name[len(parent) :]: self[name] for name in self if name.startswith(parent)})
+
+    def beside(self, name: str) -> "Variables":
+        """The others of the same group or struct, by their last parts."""
+        inside, own = self.within(parent_of(name)), last_part(name)
+        return Variables({last: each for last, each in inside.items() if own != last == last_part(last)})
+
+    def shape_of(self, name: str) -> tuple[int, ...]:
+        """Empty where there is no such array."""
+        return (self[name].shape or ()) if name in self else ()
+
+    def numbers(self, name: str) -> np.ndarray | None:
+        """None where there is no such array of numbers: programs save a word for what they left undone."""
+        each = self.get(name)
+        return None if each is None or each.shape is None or each.is_text else each.vector()
+
+    def positive_number(self, *names: str) -> float | None:
+        """The first of these variables that is one number above 0."""
+        found = (self.numbers(name) for name in names if name in self and self[name].length == 1)
+        return next((float(each[0]) for each in found if each is not None and 0 < each[0] < np.inf), None)
+
+    def described(self, names: Iterable[str]) -> str:
+        return listing(f"{name} ({self[name].summary})" for name in names)
+
+
+def is_flat(array: Any) -> bool:
+    return sum(length > 1 for length in array.shape) <= 1
 
 
 def text_of(value: Any) -> str:
@@ -146,30 +191,6 @@ def last_part(name: str) -> str:
 def parent_of(name: str) -> str:
     """With its separator, so that a sibling's name is this plus its last part."""
     return name.removesuffix(last_part(name))
-
-
-def siblings(variables: Variables, name: str) -> dict[str, Variable]:
-    """The other variables of the same group or struct, by their last parts."""
-    parent = parent_of(name)
-    inside = ((other[len(parent) :], each) for other, each in variables.items() if other.startswith(parent))
-    return {last: each for last, each in inside if parent + last != name and last == last_part(last)}
-
-
-def numbers_in(variables: Variables, name: str) -> np.ndarray | None:
-    """None where there is no such array of numbers: programs save a word for what they did not compute."""
-    variable = variables.get(name)
-    if variable is None or variable.shape is None or variable.is_text:
-        return None
-    return variable.vector()
-
-
-def positive_number(variables: Variables, *names: str) -> float | None:
-    """The first of these variables that is one number above 0."""
-    for name in names:
-        values = numbers_in(variables, name) if name in variables and variables[name].length == 1 else None
-        if values is not None and 0 < values[0] < np.inf:
-            return float(values[0])
-    return None
 
 
 def natural_order(name: object) -> list[str]:

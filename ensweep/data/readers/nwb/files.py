@@ -8,14 +8,10 @@ from typing import Any
 import h5py
 
 from ensweep.data.readers.arrays.contents import Contents
-from ensweep.data.readers.arrays.variables import Priority, Variable, natural_order
+from ensweep.data.readers.arrays.variables import Priority, Variable, Variables, natural_order
 from ensweep.data.readers.nwb.series import read_planes, read_series
-from ensweep.data.readers.nwb.tables import groups_in, is_series, name_of, type_of
-from ensweep.data.readers.nwb.trials import read_trials
+from ensweep.data.readers.nwb.tables import groups_in, is_numeric_series, type_of
 from ensweep.data.readers.nwb.units import read_units
-from ensweep.data.sources import listing
-
-__all__ = ["is_nwb", "open_nwb", "read_trials"]
 
 _NO_NEURONS = re.compile(r"^stimulus/|behavio|position|pupil|tracking", re.IGNORECASE)
 _LACK = "there are no units and no RoiResponseSeries"
@@ -27,7 +23,7 @@ def is_nwb(path: Path) -> bool:
 
 
 def open_nwb(path: Path) -> Contents:
-    variables: dict[str, Variable] = {}
+    variables = Variables()
     containers: dict[str, list[Any]] = {}
     with h5py.File(path, "r") as file:
         for group in groups_in(file):
@@ -38,15 +34,13 @@ def open_nwb(path: Path) -> Contents:
             elif "rois" in group and "data" in group:
                 variables[name] = Variable(f"{_size(group)}, frames × ROIs", partial(read_series, path, name))
                 containers.setdefault(group.parent.name.lstrip("/"), []).append(group)
-            elif is_series(group) and group["data"].dtype.kind in "biuf" and group["data"].size:
+            elif is_numeric_series(group):
                 variables[name] = _other_series(path, group)
         for name, series in containers.items():
             _add_container(variables, path, name, series)
-    held = listing(f"{name} ({each.summary})" for name, each in variables.items())
-    remedy = f", only {held}: if one holds neurons, set data.variable to it" if held else ""
-    return Contents(
-        "NWB", variables, lack=_LACK + (remedy or ": sort the spikes, or extract the cells, first")
-    )
+    choosing = f", only {variables.described(variables)}: if one holds neurons, set data.variable to it"
+    remedy = choosing if variables else ": sort the spikes, or extract the cells, first"
+    return Contents("NWB", variables, lack=_LACK + remedy)
 
 
 def _size(series: Any) -> str:
@@ -66,23 +60,17 @@ def _other_series(path: Path, series: Any) -> Variable:
     )
 
 
-def _add_container(variables: dict[str, Variable], path: Path, name: str, series: list[Any]) -> None:
+def _add_container(variables: Variables, path: Path, name: str, series: list[Any]) -> None:
     """The name of a container stands for all its series, if each has other ROIs."""
-    file = series[0].file
-    rois = [
-        (file[each["rois"].attrs["table"]].name, row) for each in series for row in each["rois"][()].tolist()
-    ]
+    file, members = series[0].file, sorted((each.name.lstrip("/") for each in series), key=natural_order)
+    tables = [(file[each["rois"].attrs["table"]].name, each["rois"][()].tolist()) for each in series]
+    rois = [(table, row) for table, rows in tables for row in rows]
     if len(set(rois)) < len(rois):
         return
-    members = sorted((each.name.lstrip("/") for each in series), key=natural_order)
-    are_planes = len(series) > 1 and all(
-        re.search(r"plane_?\d+$", name_of(each), re.IGNORECASE) for each in series
-    )
-    are_planes = are_planes and len({name_of(each).rstrip("0123456789") for each in series}) == 1
-    variables[name] = Variable(
-        f"{len(rois)} ROIs in {len(series)} series",
-        partial(read_planes, path, members),
-        priority=Priority.CANDIDATE if are_planes else Priority.ASIDE,
-    )
+    are_planes = len(series) > 1 and len({each.rstrip("0123456789") for each in members}) == 1
+    are_planes = are_planes and all(re.search(r"plane_?\d+$", each, re.IGNORECASE) for each in members)
+    summary = f"{len(rois)} ROIs in {len(series)} series"
+    priority = Priority.CANDIDATE if are_planes else Priority.ASIDE
+    variables[name] = Variable(summary, partial(read_planes, path, members), priority=priority)
     for member in members if are_planes else ():
         variables[member].priority = Priority.ASIDE

@@ -7,8 +7,8 @@ import h5py
 import numpy as np
 
 from ensweep.data.readers.arrays.hdf5 import read_dataset
-from ensweep.data.readers.arrays.planes import stacked
 from ensweep.data.readers.common import coordinates, curation
+from ensweep.data.readers.common.joining import stacked
 from ensweep.data.readers.nwb.tables import flat_columns, times_of
 from ensweep.data.readers.nwb.trials import add_timing
 from ensweep.data.recording import plain_ids
@@ -17,7 +17,7 @@ from ensweep.support.errors import EnsweepError
 
 
 def read_series(path: Path, name: str) -> Matrix:
-    values: Any = read_dataset(path, f"{name}/data")
+    values = read_dataset(path, f"{name}/data")
     if len(values.shape) > 2:
         raise EnsweepError(f"{name} has {len(values.shape)} axes, as a movie does: extract its cells first")
     values = values[:, None] if len(values.shape) == 1 else values
@@ -25,12 +25,9 @@ def read_series(path: Path, name: str) -> Matrix:
         series = file[name]
         rois = series["rois"][()] if "rois" in series else None
         # Early writers stored ROIs × frames, against the standard.
-        n_stamps = len(series["timestamps"]) if "timestamps" in series else None
-        turned = (
-            values.shape[1] == n_stamps != values.shape[0]
-            if rois is None
-            else values.shape[0] == len(rois) != values.shape[1]
-        )
+        n_rows, n_columns = values.shape
+        turned = n_columns == len(series.get("timestamps", ())) if rois is None else n_rows == len(rois)
+        turned = turned and n_rows != n_columns
         matrix = Matrix(values, not turned, frame_times=times_of(series, values.shape[int(turned)]))
         attributes = series["data"].attrs
         matrix.scale = (float(attributes.get("conversion", 1.0)), float(attributes.get("offset", 0.0)))
@@ -44,30 +41,15 @@ def read_planes(path: Path, names: list[str]) -> Matrix:
     planes = [read_series(path, name) for name in names]
     if len(planes) == 1:
         return planes[0]
-    times = [
-        plane.frame_times for plane in planes if plane.frame_times is not None and len(plane.frame_times) > 1
-    ]
-    if times:
-        shared = min(map(len, times))
-        if np.ptp([each[:shared] for each in times], axis=0).max() > np.median(np.diff(times[0])):
-            raise EnsweepError(
-                "these series were not recorded at the same times: "
-                f"set data.variable to one, such as {names[0]}"
-            )
-    own = [
-        np.arange(plane.values.shape[1]) if plane.row_names is None else plane.row_names for plane in planes
-    ]
-    ids = np.concatenate(own)
+    times = [own for each in planes if (own := each.frame_times) is not None and len(own) > 1]
+    shared = [each[: min(map(len, times))] for each in times]
+    if times and np.ptp(shared, axis=0).max() > np.median(np.diff(times[0])):
+        remedy = f"set data.variable to one, such as {names[0]}"
+        raise EnsweepError(f"these series were not recorded at the same times: {remedy}")
+    ids = [np.arange(each.values.shape[1]) if each.row_names is None else each.row_names for each in planes]
+    named = [f"{name.split('/')[-1]}:{each}" for name, part in zip(names, ids, strict=True) for each in part]
     # Each plane may have a table of its own, numbered from 0.
-    if len(np.unique(ids)) < len(ids):
-        ids = np.array(
-            [
-                f"{name.rpartition('/')[2]}:{each}"
-                for name, part in zip(names, own, strict=True)
-                for each in part
-            ]
-        )
-    return stacked(planes, ids)
+    return stacked(planes, named if len(np.unique(np.concatenate(ids))) < len(named) else np.concatenate(ids))
 
 
 def _describe_rois(matrix: Matrix, table: Any, rois: np.ndarray) -> None:
@@ -91,13 +73,8 @@ def _centres(table: Any, columns: dict[str, np.ndarray], rois: np.ndarray) -> np
         return None
     # Chunks may run across the ROIs, so that reading one at a time would unpack each many times.
     step = (masks.chunks or (1,))[0]
-    return np.array(
-        [
-            coordinates.centre_of_mask(mask)
-            for first in range(0, len(masks), step)
-            for mask in masks[first : first + step]
-        ]
-    )[rois]
+    runs = (masks[first : first + step] for first in range(0, len(masks), step))
+    return np.array([coordinates.centre_of_mask(mask) for run in runs for mask in run])[rois]
 
 
 def _centres_of_pixels(pixels: np.ndarray, ends: np.ndarray) -> np.ndarray:

@@ -2,15 +2,14 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ensweep.data.readers.common import names
 from ensweep.data.readers.common.numbers import number
-from ensweep.data.readers.common.trains import merged
-from ensweep.data.readers.nwb.tables import flat_columns, is_series, name_of, times_of, type_of
+from ensweep.data.readers.nwb.tables import flat_columns, is_numeric_series, name_of, times_of, type_of
+from ensweep.data.spans import merged
 
 _LIGHT = re.compile(r"photo.?(stim|inhib|activ|inactiv)|opto(?!motor|kinetic)|laser|\bogen\b")
 _NEGATIONS = {
@@ -34,8 +33,7 @@ _TRACE_SECONDS = 0.1
 _MOST_SAMPLES = 2 * 10**7
 
 
-@dataclass
-class Light:
+class Light(NamedTuple):
     name: str
     spans: np.ndarray
     certain: bool
@@ -49,22 +47,19 @@ def is_light(name: str) -> bool:
 
 def find_light(groups: list[Any], events: dict[str, np.ndarray]) -> list[Light]:
     """From series of the light's power, tables of intervals, and events."""
-    found, done = [], set()
+    found = []
     for group in groups:
         name, stated = name_of(group), "Optogenetic" in type_of(group)
         if not (stated or is_light(name)) or (_ends(name) and "start_time" not in group):
             continue
         if "start_time" in group and "id" in group:
             found.append(Light(name, _lit_intervals(flat_columns(group)), True))
-        elif is_series(group) and group["data"].dtype.kind in "biuf" and group["data"].size:
-            spans = _lit_samples(group, events.get(_ending_of(name, events)), name in events)
+        elif is_numeric_series(group):
+            spans = _lit_samples(group, _stops_of(name, events), name in events)
             found.append(Light(name, spans, stated or "laser" not in name.lower() or name in events))
-        else:
-            continue
-        done.add(name)
     for name, times in events.items():
-        if is_light(name) and name not in done and not _ends(name):
-            found.append(Light(name, _until(times, events.get(_ending_of(name, events))), True))
+        if is_light(name) and not _ends(name) and all(name != light.name for light in found):
+            found.append(Light(name, _until(times, _stops_of(name, events)), True))
     return [light for light in found if len(light.spans)]
 
 
@@ -73,9 +68,10 @@ def _ends(name: str) -> bool:
     return bool(words & _ENDINGS) and "on" not in words
 
 
-def _ending_of(name: str, events: dict[str, np.ndarray]) -> str:
+def _stops_of(name: str, events: dict[str, np.ndarray]) -> np.ndarray | None:
     stem = set(names.words(name)) - {"start", "on", "onset", "begin"}
-    return next((each for each in events if _ends(each) and set(names.words(each)) - _ENDINGS == stem), "")
+    endings = (each for each in events if _ends(each) and set(names.words(each)) - _ENDINGS == stem)
+    return events.get(next(endings, ""))
 
 
 def _until(starts: np.ndarray, stops: np.ndarray | None) -> np.ndarray:
@@ -151,23 +147,14 @@ def marked_by_columns(columns: dict[str, np.ndarray]) -> Iterator[tuple[str, np.
         elif column.dtype.kind == "U":
             kinds, of_trial = np.unique(column, return_inverse=True)
             judging = _BAD_WORDS if _JUDGING_COLUMNS.search(key) else set()
-            marked = np.array(
-                [_names_light(kind) or bool(judging & {*kind.lower().split(", ")}) for kind in kinds]
-            )
+            lit = [is_light(kind) and not _NEGATIONS & set(names.words(kind)) for kind in kinds]
+            marked = np.logical_or(lit, [bool(judging & {*kind.lower().split(", ")}) for kind in kinds])
             if not marked.all():
                 yield name, marked[of_trial], False
 
 
-def _names_light(text: str) -> bool:
-    return is_light(text) and not _NEGATIONS & set(names.words(text))
-
-
 def _is_set(column: np.ndarray) -> np.ndarray:
-    return (
-        np.array([_says_yes(text) for text in column.tolist()], dtype=bool)
-        if column.dtype.kind == "U"
-        else column > 0
-    )
+    return np.array(list(map(_says_yes, column.tolist())), bool) if column.dtype.kind == "U" else column > 0
 
 
 def _says_yes(text: str) -> bool:
@@ -176,8 +163,4 @@ def _says_yes(text: str) -> bool:
     if value is not None:
         return value > 0
     words = set(names.words(text))
-    return (
-        bool(words)
-        and not words & {*_NEGATIONS, *_BAD_WORDS}
-        and words not in ({"n", "a"}, {"n"}, {"nostim"})
-    )
+    return words not in (set(), {"n", "a"}, {"n"}, {"nostim"}) and not words & {*_NEGATIONS, *_BAD_WORDS}

@@ -20,7 +20,6 @@ def name_of(node: Any) -> str:
 
 def groups_in(file: Any) -> list[Any]:
     found = [file["units"]] if "units" in file else []
-
     for top in _TOP_GROUPS:
         if top in file:
             file[top].visititems(lambda _, node: found.append(node) if isinstance(node, h5py.Group) else None)
@@ -31,19 +30,14 @@ def flat_columns(table: Any) -> dict[str, np.ndarray]:
     """The columns with one number or one text a row."""
     columns, shape = {}, table["id"].shape
     for name, column in table.items():
-        if (
-            not isinstance(column, h5py.Dataset)
-            or f"{name}_index" in table
-            or type_of(column) == "VectorIndex"
-        ):
+        is_flat = isinstance(column, h5py.Dataset) and f"{name}_index" not in table
+        if not is_flat or type_of(column) == "VectorIndex":
             continue
         if column.shape == shape and h5py.check_string_dtype(column.dtype):
             columns[name] = texts(column)
-        elif column.shape == shape and column.dtype.kind in "biuf":
-            columns[name] = column[()]
         # suite2p's iscell has a probability beside it, and an event may have its end.
-        elif column.shape in ((*shape, 1), (*shape, 2)) and column.dtype.kind in "biuf":
-            columns[name] = column[()][:, 0]
+        elif column.shape in (shape, (*shape, 1), (*shape, 2)) and column.dtype.kind in "biuf":
+            columns[name] = column[()] if column.shape == shape else column[()][:, 0]
     return columns
 
 
@@ -58,8 +52,9 @@ def texts(dataset: Any) -> np.ndarray:
     return np.array([text_of(each) for each in dataset[()]], dtype=str)
 
 
-def is_series(group: Any) -> bool:
-    return isinstance(group.get("data"), h5py.Dataset) and ("timestamps" in group or "starting_time" in group)
+def is_numeric_series(group: Any) -> bool:
+    data, is_timed = group.get("data"), "timestamps" in group or "starting_time" in group
+    return is_timed and isinstance(data, h5py.Dataset) and data.dtype.kind in "biuf" and bool(data.size)
 
 
 def times_of(series: Any, count: int, step: int = 1) -> np.ndarray | None:

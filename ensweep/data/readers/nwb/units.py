@@ -7,11 +7,11 @@ import h5py
 import numpy as np
 
 from ensweep.data.readers.common import coordinates, curation
-from ensweep.data.readers.common.trains import observed_in
 from ensweep.data.readers.nwb.tables import flat_columns, name_of, ragged_column
-from ensweep.data.readers.nwb.trials import add_timing, next_starts, trial_stops
+from ensweep.data.readers.nwb.trials import add_timing, trial_stops
 from ensweep.data.recording import plain_ids
-from ensweep.data.sources import Spikes, Trials
+from ensweep.data.sources import Spikes
+from ensweep.data.spans import lie_within, next_starts, observed_in
 from ensweep.support.errors import EnsweepError
 
 _ELECTRODES = "general/extracellular_ephys/electrodes"
@@ -27,8 +27,8 @@ def read_units(path: Path, name: str) -> Spikes:
             raise EnsweepError(
                 f"{name}/spike_times_index does not match the spike times: export the file again"
             )
-        rows = np.repeat(np.arange(len(ends), dtype=np.min_scalar_type(len(ends))), counts)
-        spikes, columns = Spikes(times, rows, _ids(units), ticks_per_second=1), flat_columns(units)
+        spikes = Spikes.from_counts(times, counts, _ids(units), ticks_per_second=1)
+        columns = flat_columns(units)
         spikes.quality = curation.from_columns(columns)
         spikes.positions = coordinates.tried(lambda: _positions(units, columns), len(ends))
         add_timing(spikes, file)
@@ -43,20 +43,15 @@ def _ids(units: Any) -> np.ndarray:
     if len(np.unique(ids)) == len(ids) or "electrode_group" not in units:
         return ids
     groups = units["electrode_group"]
-    named = (
-        [name_of(units.file[each]) for each in groups[()]]
-        if h5py.check_ref_dtype(groups.dtype)
-        else plain_ids(groups[()])
-    )
+    are_links = h5py.check_ref_dtype(groups.dtype)
+    named = [name_of(units.file[each]) for each in groups[()]] if are_links else plain_ids(groups[()])
     return np.array([f"{group}:{each}" for group, each in zip(named, ids, strict=True)])
 
 
 def _add_trial_starts(spikes: Spikes, units: Any, ends: np.ndarray) -> bool:
     """Against the standard, some files count each spike from the start of its trial, which a column names."""
-    column = next(
-        (key for key in _TRIAL_OF_SPIKE if key in units and units[key].shape == spikes.times.shape), None
-    )
-    trials = spikes.trials
+    columns = (key for key in _TRIAL_OF_SPIKE if key in units and units[key].shape == spikes.times.shape)
+    column, trials = next(columns, None), spikes.trials
     if column is None or trials is None or not len(spikes.times):
         return False
     numbers, order = units[column][()], np.argsort(trials.columns["id"])
@@ -78,33 +73,19 @@ def _add_trial_starts(spikes: Spikes, units: Any, ends: np.ndarray) -> bool:
 
 
 def _add_observation(spikes: Spikes, stated: list[np.ndarray], ends: np.ndarray) -> None:
-    observed = [observed_in(_closed(spans.reshape(-1, 2), spikes.trials)) for spans in stated]
-    inside = sum(
-        int(_covers(spans, train).sum())
-        for spans, train in zip(observed, np.split(spikes.times, ends[:-1]), strict=True)
-    )
-    if 2 * inside < len(spikes.times):
-        spikes.remarks.doubts.append(
-            "most spikes lie outside their units' obs_intervals, and count as unobserved: check that column"
-        )
-    spikes.observed_times = observed
-    if spikes.trials is not None:
-        starts = spikes.trials.starts
-        stops = spikes.trials.columns.get("stop_time", starts)
-        middles = np.where(np.isfinite(stops), (starts + stops) / 2, starts)
-        spikes.observed = np.array([_covers(spans, middles) for spans in observed])
-
-
-def _closed(spans: np.ndarray, trials: Trials | None) -> np.ndarray:
-    """An interval that was copied from a trial with no stated end lasts until the next trial."""
-    following = next_starts(spans[:, 0], spans[:, 0] if trials is None else trials.starts)
-    return np.column_stack(
-        [spans[:, 0], np.where(np.isnan(spans[:, 1]), np.nextafter(following, 0), spans[:, 1])]
-    )
-
-
-def _covers(spans: np.ndarray, times: np.ndarray) -> np.ndarray:
-    return times <= np.append(-np.inf, spans[:, 1])[np.searchsorted(spans[:, 0], times, side="right")]
+    trials, observed = spikes.trials, []
+    for starts, stops in (spans.reshape(-1, 2).T for spans in stated):
+        # An interval that was copied from a trial with no stated end lasts until the next trial.
+        following = np.nextafter(next_starts(starts, trials.starts if trials else starts), 0)
+        observed.append(observed_in(np.column_stack([starts, np.where(np.isnan(stops), following, stops)])))
+    spikes.observed_times, trains = observed, np.split(spikes.times, ends[:-1])
+    if 2 * sum(map(np.count_nonzero, map(lie_within, observed, trains))) < len(spikes.times):
+        doubt = "most spikes lie outside their units' obs_intervals, and count as unobserved"
+        spikes.remarks.doubts.append(f"{doubt}: check that column")
+    if trials:
+        stops = trials.columns.get("stop_time", trials.starts)
+        middles = np.where(np.isfinite(stops), (trials.starts + stops) / 2, trials.starts)
+        spikes.observed = np.array([lie_within(spans, middles) for spans in observed])
 
 
 def _positions(units: Any, columns: dict[str, np.ndarray]) -> np.ndarray | None:

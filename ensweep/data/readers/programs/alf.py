@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ensweep.data.readers.arrays.contents import Contents, Variable
-from ensweep.data.readers.arrays.numpy_files import map_npy
+from ensweep.data.readers.arrays.contents import Contents
+from ensweep.data.readers.arrays.numpy_files import npy_variable
 from ensweep.data.readers.common import coordinates
-from ensweep.data.readers.programs.kilosort import curation
+from ensweep.data.readers.programs.kilosort import curation, spike_files
 from ensweep.data.sources import AmbiguousInput, Spikes, listing
 from ensweep.support.errors import EnsweepError
 
@@ -20,9 +20,8 @@ def is_alf(folder: Path) -> bool:
 
 
 def is_part(path: Path) -> bool:
-    return bool(re.fullmatch(r"(_[^_]+_)?(spikes|clusters)\.[^.]+(\..+)?\.npy", path.name)) and is_alf(
-        path.parent
-    )
+    is_named_so = re.fullmatch(r"(_[^_]+_)?(spikes|clusters)\.[^.]+(\..+)?\.npy", path.name)
+    return bool(is_named_so) and is_alf(path.parent)
 
 
 def probes_under(folder: Path) -> list[Path]:
@@ -40,47 +39,34 @@ def probes_under(folder: Path) -> list[Path]:
 
 
 def open_alf(folder: Path) -> Contents:
-    times_file, clusters_file = (_find(folder, f"spikes.{attribute}") for attribute in ("times", "clusters"))
+    times_file, clusters_file = _find(folder, "spikes.times"), _find(folder, "spikes.clusters")
     if times_file is None or clusters_file is None:
         lacking = "spikes.times.npy" if times_file is None else "spikes.clusters.npy"
         raise EnsweepError(
             f"{lacking} is missing, and spikes need both their times and their clusters: put it in {folder}"
         )
-    times, clusters = (map_npy(path).reshape(-1) for path in (times_file, clusters_file))
 
     def read() -> Spikes:
-        spikes = Spikes.from_pairs(times, clusters, ticks_per_second=1)
+        spikes = spike_files(times_file, clusters_file, ticks_per_second=1)
         spikes.quality = curation(folder, spikes.ids)
         if spikes.quality is None:
             spikes.quality = _verdicts(folder, spikes.ids)
         spikes.positions = coordinates.tried(lambda: _positions(folder, spikes.ids), len(spikes.ids))
-        spikes.remarks.facts.append(f"{times_file.name} with {clusters_file.name}")
         return spikes
 
-    return Contents("ALF folder", {"": Variable(f"{len(times)} spikes", read)}, "")
+    return Contents.of_one("ALF folder", f"{npy_variable(times_file).length} spikes", read)
 
 
 def _find(folder: Path, dataset: str, suffix: str = "npy") -> Path | None:
     """A name may have a namespace before it, and an id after it."""
-    patterns = (
-        f"{dataset}.{suffix}",
-        f"_*_{dataset}.{suffix}",
-        f"{dataset}.*.{suffix}",
-        f"_*_{dataset}.*.{suffix}",
-    )
+    patterns = (f"{before}{dataset}{after}.{suffix}" for after in ("", ".*") for before in ("", "_*_"))
     return next((path for pattern in patterns for path in sorted(folder.glob(pattern))), None)
-
-
-def _vector(folder: Path, dataset: str) -> np.ndarray | None:
-    path = _find(folder, dataset)
-    return None if path is None else map_npy(path).reshape(-1)
 
 
 def _verdicts(folder: Path, ids: np.ndarray) -> np.ndarray | None:
     """Clusters are the rows of their tables. A label is the share of the quality tests that one passes."""
-    annotations = _vector(folder, "clusters._phy_annotation")
-    if annotations is not None:
-        return _PHY_ANNOTATIONS[annotations[ids].astype(int)]
+    if annotations := _find(folder, "clusters._phy_annotation"):
+        return _PHY_ANNOTATIONS[npy_variable(annotations).vector()[ids].astype(int)]
     parquet, csv = (_find(folder, "clusters.metrics", suffix) for suffix in ("pqt", "csv"))
     if parquet is None and csv is None:
         return None
@@ -97,5 +83,7 @@ def _verdicts(folder: Path, ids: np.ndarray) -> np.ndarray | None:
 
 
 def _positions(folder: Path, ids: np.ndarray) -> np.ndarray | None:
-    sites, channels = _find(folder, "channels.localCoordinates"), _vector(folder, "clusters.channels")
-    return None if sites is None or channels is None else map_npy(sites)[channels[ids].astype(int)]
+    sites, peaks = _find(folder, "channels.localCoordinates"), _find(folder, "clusters.channels")
+    if sites is None or peaks is None:
+        return None
+    return npy_variable(sites).value()[npy_variable(peaks).vector()[ids].astype(int)]

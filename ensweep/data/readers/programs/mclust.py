@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 
 from ensweep.data.readers.arrays.contents import Contents
-from ensweep.data.readers.arrays.variables import Variable
 from ensweep.data.sources import Spikes
 from ensweep.support.errors import EnsweepError
 
@@ -24,4 +23,4 @@ def open_unit(path: Path) -> Contents:
     if np.any(np.diff(ticks) < 0):
         raise EnsweepError("the times are out of order, so the file is damaged: write the .t files again")
     spikes = Spikes.from_trains([ticks], [path.stem], ticks_per_second=10_000)
-    return Contents("MClust", {"": Variable(f"{len(ticks)} spikes", lambda: spikes)}, "")
+    return Contents.of_one("MClust", f"{len(ticks)} spikes", lambda: spikes)

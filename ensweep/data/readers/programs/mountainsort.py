@@ -2,10 +2,13 @@
 
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from ensweep.data.blocks import is_sparse
 from ensweep.data.readers.arrays.contents import Contents
+from ensweep.data.readers.arrays.numpy_files import in_parts
 from ensweep.data.readers.arrays.variables import Variable
 from ensweep.data.readers.common.axes import are_like_spike_times
 from ensweep.data.sources import Spikes, is_whole
@@ -21,36 +24,32 @@ def open_mda(path: Path) -> Contents:
         raise EnsweepError("this is no matrix in MountainSort's format: give its firings.mda")
     # A negative number of axes announces sizes of 64 bits.
     shape = np.fromfile(path, "<i8" if n_axes < 0 else "<i4", 2, offset=12)
-    values = np.memmap(path, _MDA_TYPES[code], "r", 12 + shape.nbytes, tuple(shape.tolist()), "F")
+    values = in_parts(path, np.dtype(_MDA_TYPES[code]), 12 + shape.nbytes, tuple(shape.tolist()), True)
     if not _are_firings(values):
         raise EnsweepError("these are not sorted spikes: run MountainSort, and give its firings.mda")
-    return _with_firings(Contents("MountainSort", {"firings": Variable.holding(values)}))
+    contents = Contents("MountainSort", {"firings": Variable.holding(values)})
+    return contents.claimed(contents.format, "firings", partial(_read, values))
 
 
-def recognise(contents: Contents, path: Path) -> Contents | None:
-    firings = contents.variables.get("firings")
-    if firings is None or len(firings.shape or ()) != 2 or not _are_firings(firings.value()):
+def recognise(contents: Contents) -> Contents | None:
+    if len(contents.variables.shape_of("firings")) != 2:
         return None
-    return _with_firings(Contents(f"MountainSort, {contents.format}", contents.variables, first_index=1))
+    values, name = contents.variables["firings"].in_parts(), f"MountainSort, {contents.format}"
+    firings = Contents(name, contents.variables, first_index=1)
+    return firings.claimed(name, "firings", partial(_read, values)) if _are_firings(values) else None
 
 
-def _are_firings(values: np.ndarray) -> bool:
+def _are_firings(values: Any) -> bool:
     """Voltage and rasters go up and down, where the samples rise."""
-    if not (isinstance(values, np.ndarray) and 3 <= len(values) <= 5 and values.shape[1] > len(values)):
+    if is_sparse(values) or not (3 <= len(values) <= 5 and values.shape[1] > len(values)):
         return False
     samples, units = values[1:3, :_SPIKES_CHECKED]
     return are_like_spike_times(samples) and is_whole(units) and len(np.unique(units)) < len(units)
 
 
-def _with_firings(contents: Contents) -> Contents:
-    contents.default = "firings"
-    contents.variables["firings"].as_recording = partial(_read, contents.variables["firings"])
-    return contents
-
-
-def _read(firings: Variable) -> Spikes:
-    _, samples, units, *_ = firings.value()
+def _read(firings: Any) -> Spikes:
+    samples, units = firings[1:2][0].copy(), firings[2:3][0]
     # Times with fractions may have been turned into seconds.
-    spikes = Spikes.from_pairs(np.array(samples), units, in_samples=is_whole(samples))
+    spikes = Spikes.from_pairs(samples, units, in_samples=is_whole(samples))
     spikes.remarks.facts.append("firings, with times in row 2 and units in row 3")
     return spikes

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from ensweep.data.readers.common import curation
-from ensweep.data.readers.common.trains import one_after_another
+from ensweep.data.readers.common.joining import one_after_another
 from ensweep.data.recording import plain_ids
 from ensweep.data.sources import Matrix, Source, Spikes
 from ensweep.support.errors import EnsweepError
 
-_ID_ANNOTATIONS = ("unit_id", "cluster_id", "id", "source_id")
+_OTHER_IDS = ("cluster_id", "id", "source_id")
 
 
 def from_object(value: Any) -> Source | None:
@@ -55,11 +55,7 @@ def _annotated(trains: list[Any], key: str) -> list[Any]:
 
 def _ids(trains: list[Any]) -> np.ndarray | None:
     named = [getattr(train, "name", None) for train in trains]
-    for ids in (
-        _annotated(trains, "unit_id"),
-        named,
-        *(_annotated(trains, key) for key in _ID_ANNOTATIONS[1:]),
-    ):
+    for ids in (_annotated(trains, "unit_id"), named, *(_annotated(trains, key) for key in _OTHER_IDS)):
         if all(each is not None for each in ids) and len(set(map(str, ids))) == len(trains):
             return plain_ids(ids)
     return None
@@ -72,12 +68,8 @@ def _judged(spikes: Spikes, trains: list[Any]) -> Spikes:
 
 
 def _from_trains(trains: list[Any], ids: Any = None) -> Spikes:
-    spikes = Spikes.from_trains(
-        [_seconds(train) for train in trains],
-        _ids(trains) if ids is None else ids,
-        ticks_per_second=1,
-        observed_times=[np.array([_span(train)]) for train in trains],
-    )
+    times, spans = list(map(_seconds, trains)), [np.array([_span(train)]) for train in trains]
+    spikes = Spikes.from_trains(times, ids or _ids(trains), ticks_per_second=1, observed_times=spans)
     return _judged(spikes, trains)
 
 
@@ -90,24 +82,18 @@ def _from_signal(signal: Any) -> Matrix:
 def _from_segments(segments: list[Any]) -> Source:
     trains = [list(segment.spiketrains) for segment in segments]
     if not trains or not all(trains):
-        raise EnsweepError(
-            "a segment holds no spike trains: give one that does, or for traces one of its analogsignals"
-        )
+        remedy = "give one that does, or for traces one of its analogsignals"
+        raise EnsweepError(f"a segment holds no spike trains: {remedy}")
     if len(segments) == 1:
         spikes = _from_trains(trains[0])
         spikes.events = {str(each.name): _seconds(each.times) for each in getattr(segments[0], "events", ())}
         return spikes
     ids = _ids(trains[0])
-    trains = [_in_order(each, ids) for each in trains]
+    for order, own in enumerate(map(_ids, trains)):
+        # Segments may list their units in different orders. Where the names differ too, only the order tells.
+        if ids is not None and own is not None and set(own.tolist()) == set(ids.tolist()):
+            by_id = dict(zip(own.tolist(), trains[order], strict=True))
+            trains[order] = [by_id[each] for each in ids.tolist()]
     spans = np.array([[max(_span(t)[0] for t in each), min(_span(t)[1] for t in each)] for each in trains])
     times = [[_seconds(train) for train in each] for each in trains]
     return _judged(one_after_another(times, spans, ids), trains[0])
-
-
-def _in_order(trains: list[Any], ids: np.ndarray | None) -> list[Any]:
-    """Segments may list their units in different orders. Where the names differ too, only the order tells."""
-    own = _ids(trains)
-    if ids is None or own is None or set(own.tolist()) != set(ids.tolist()):
-        return trains
-    by_id = dict(zip(own.tolist(), trains, strict=True))
-    return [by_id[each] for each in ids.tolist()]

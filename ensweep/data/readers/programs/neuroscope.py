@@ -7,7 +7,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ensweep.data.readers.arrays.contents import Contents, Variable, reading
+from ensweep.data.faults import reading
+from ensweep.data.readers.arrays.contents import Contents
+from ensweep.data.readers.common.joining import side_by_side
 from ensweep.data.readers.text.layout import Layout
 from ensweep.data.readers.text.lines import read_lines
 from ensweep.data.readers.text.parsing import parse_rows
@@ -50,22 +52,12 @@ def each_once(paths: list[Path]) -> list[Path]:
     matched = set(filter(None, shanks.values()))
     if not matched or len(paths) == 1:
         return paths
-    in_folder = {folder: shanks_in(folder) for folder in {shank.res.parent for shank in matched}}
-    whole = {
-        folder
-        for folder, every in in_folder.items()
-        if matched.issuperset(every) and len({shank.base for shank in every}) == 1
-    }
-    inputs = [
-        path
-        if shank is None
-        else path.parent
-        if path.parent in whole
-        else min(shank.res, shank.clu, key=lambda half: not half.is_file())
-        for path, shank in shanks.items()
-        if not _COMPANION.fullmatch(path.name)
-    ]
-    return list(dict.fromkeys(inputs))
+    stands_for = {shank: shank.res if shank.res.is_file() else shank.clu for shank in matched}
+    for folder in {shank.res.parent for shank in matched}:
+        if matched.issuperset(every := shanks_in(folder)) and len({shank.base for shank in every}) == 1:
+            stands_for |= dict.fromkeys(every, folder)
+    inputs = [(path, shank) for path, shank in shanks.items() if not _COMPANION.fullmatch(path.name)]
+    return list(dict.fromkeys(stands_for[shank] if shank else path for path, shank in inputs))
 
 
 def open_neuroscope(path: Path) -> Contents:
@@ -81,38 +73,27 @@ def open_neuroscope(path: Path) -> Contents:
     for shank in shanks:
         for half, lacking in ((shank.res, "no times"), (shank.clu, "no units")):
             if not half.is_file():
-                raise EnsweepError(
-                    f"{half.name} is missing, so its spikes have {lacking}: copy it beside its partner"
-                )
+                remedy = "copy it beside its partner"
+                raise EnsweepError(f"{half.name} is missing, so its spikes have {lacking}: {remedy}")
     summary = f"spikes of shank {listing(shank.number for shank in shanks)}"
-    return Contents("Neuroscope", {"": Variable(summary, lambda: _spikes(shanks))}, "")
+    return Contents.of_one("Neuroscope", summary, lambda: _spikes(shanks))
 
 
 def _spikes(shanks: list[Shank]) -> Spikes:
-    times, rows = [], []
-    clusters: list[int] = []
-    ids: list[str | int] = []
-    for shank in shanks:
-        samples, labels = _pair(shank)
-        present, positions = np.unique(labels.astype(np.int64), return_inverse=True)
-        times.append(samples.astype(np.int64) if is_whole(samples) else samples)
-        rows.append((positions + len(ids)).astype(np.uint32))
-        clusters += present.tolist()
-        ids += [f"{shank.number}:{each}" if len(shanks) > 1 else each for each in present.tolist()]
-    if not ids:
+    parts = {str(shank.number): _read_shank(shank) for shank in shanks}
+    if len(parts) < len(shanks):
+        raise EnsweepError("a shank has two pairs of .res and .clu files: move one pair away")
+    clusters = [each for part in parts.values() for each in part.ids.tolist()]
+    if not clusters:
         raise EnsweepError("there are no spikes: export the recording again")
-    spikes = Spikes(np.concatenate(times), np.concatenate(rows), np.array(ids), in_samples=True)
-    spikes.ticks_per_second = _sample_rate(shanks[0].res.with_name(f"{shanks[0].base}.xml"))
+    spikes, folder, base = side_by_side(parts), shanks[0].res.parent, shanks[0].base
+    spikes.ticks_per_second = _sample_rate(folder / f"{base}.xml")
     # Other programs that write these pairs may number real units from 1.
-    is_klusters = any(
-        _COMPANION.fullmatch(path.name) and path.name.startswith(f"{shanks[0].base}.")
-        for path in shanks[0].res.parent.iterdir()
-    )
+    own = [path.name for path in folder.iterdir() if path.name.startswith(f"{base}.")]
+    is_klusters = any(map(_COMPANION.fullmatch, own))
     verdicts = {_ARTEFACTS: "noise", _NOISE: "noise" if is_klusters else "mua"}
     spikes.quality = np.array([verdicts.get(each, "good") for each in clusters])
-    spikes.remarks.facts.append(
-        listing((f"{shank.res.name} with {shank.clu.name}" for shank in shanks), most=2)
-    )
+    spikes.remarks.facts = [listing((f"{shank.res.name} with {shank.clu.name}" for shank in shanks), most=2)]
     if _NOISE in clusters:
         spikes.remarks.doubts.append(
             "cluster 1 counts as noise, which Klusters puts there: data.cells=all keeps it"
@@ -120,12 +101,12 @@ def _spikes(shanks: list[Shank]) -> Spikes:
             else "cluster 1 was kept, as none of Klusters' other files lies here: "
             "if it is the noise that Klusters puts there, set data.cells=good"
         )
-    if len(shanks) < sum(each.base == shanks[0].base for each in shanks_in(shanks[0].res.parent)):
+    if len(shanks) < sum(each.base == base for each in shanks_in(folder)):
         spikes.remarks.doubts.append("this is one shank of several: set data.path to its folder to read all")
     return spikes
 
 
-def _pair(shank: Shank) -> tuple[np.ndarray, np.ndarray]:
+def _read_shank(shank: Shank) -> Spikes:
     samples, labels = _column(shank.res), _column(shank.clu)
     if len(labels) != len(samples) + 1 and (len(labels) or len(samples)):
         raise EnsweepError(
@@ -134,7 +115,9 @@ def _pair(shank: Shank) -> tuple[np.ndarray, np.ndarray]:
         )
     if not (is_whole(labels) and np.isfinite(labels).all()):
         raise EnsweepError(f"{shank.clu.name} holds more than cluster numbers: export it again")
-    return samples, labels[1:]
+    clusters, rows = np.unique(labels[1:].astype(np.int64), return_inverse=True)
+    times = samples.astype(np.int64) if is_whole(samples) else samples
+    return Spikes(times, rows.astype(np.uint32), clusters, in_samples=True)
 
 
 def _column(path: Path) -> np.ndarray:
@@ -142,9 +125,8 @@ def _column(path: Path) -> np.ndarray:
         if path.stat().st_size < 3 and not path.read_bytes().strip():
             return np.empty(0)
         lines = read_lines(path)
-        return parse_rows(lines, Layout(range(len(lines.texts)), 1, [0], None, False, None, Remarks()))[
-            0
-        ].ravel()
+        layout = Layout(range(len(lines.texts)), 1, [0], None, False, None, Remarks())
+        return parse_rows(lines, layout)[0].ravel()
 
 
 def _sample_rate(parameters: Path) -> float | None:

@@ -1,19 +1,21 @@
 """pynapple's TsGroup, TsdFrame, Tsd and Ts: as objects, and as the arrays that their `save` writes."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ensweep.data.readers.arrays.variables import Variables, numbers_in
+from ensweep.data.readers.arrays.contents import Contents
+from ensweep.data.readers.arrays.variables import Variables
 from ensweep.data.readers.common import coordinates, curation
 from ensweep.data.readers.common.axes import is_regular
-from ensweep.data.readers.common.trains import merged
 from ensweep.data.recording import plain_ids
 from ensweep.data.sources import Matrix, Source, Spikes, is_whole
+from ensweep.data.spans import merged
 from ensweep.support.errors import EnsweepError
 
-SAVED_TYPES = ("TsGroup", "TsdFrame", "TsdTensor", "Tsd", "Ts")
+_SAVED_TYPES = ("TsGroup", "TsdFrame", "TsdTensor", "Tsd", "Ts")
 
 
 def from_object(value: Any) -> Source | None:
@@ -32,12 +34,8 @@ def from_object(value: Any) -> Source | None:
 
 def _from_group(group: Any, members: list[Any]) -> Source:
     ids, trains = list(group) if isinstance(group, Mapping) else None, [_times(each) for each in members]
-    source: Source
     # Members with values at the same times are traces. Otherwise values, such as amplitudes, describe spikes.
-    if all(
-        hasattr(each, "d") and np.array_equal(times, trains[0])
-        for each, times in zip(members, trains, strict=True)
-    ):
+    if all(hasattr(each, "d") and np.array_equal(_times(each), trains[0]) for each in members):
         source = _series(trains[0], np.column_stack([each.d for each in members]), ids, None)
     else:
         source = _within(Spikes.from_trains(trains, ids, ticks_per_second=1), _support(group))
@@ -45,7 +43,16 @@ def _from_group(group: Any, members: list[Any]) -> Source:
     return source
 
 
-def read_saved(variables: Variables) -> Source:
+def recognise(contents: Contents) -> Contents | None:
+    saved = contents.variables
+    kind = "".join(saved["type"].strings()) if {"type", "t", "start", "end"} <= saved.keys() else ""
+    name = "d" if "d" in saved and "index" not in saved else "t"
+    if kind not in _SAVED_TYPES:
+        return None
+    return contents.claimed(f"pynapple {kind}", name, partial(_read_saved, saved))
+
+
+def _read_saved(variables: Variables) -> Source:
     """The metadata are a pickle, and stay closed."""
     times = variables["t"].vector()
     support = np.column_stack([variables[key].vector() for key in ("start", "end")])
@@ -59,7 +66,7 @@ def read_saved(variables: Variables) -> Source:
                 "to keep them, pass pynapple.load_file(file) to ensweep.load"
             )
         return source
-    units, keys = variables["index"].vector(), numbers_in(variables, "keys")
+    units, keys = variables["index"].vector(), variables.numbers("keys")
     ids = np.union1d(units, units[:0] if keys is None else keys)
     return _within(Spikes(times, np.searchsorted(ids, units), plain_ids(ids), ticks_per_second=1), support)
 
@@ -94,8 +101,7 @@ def _series(times: np.ndarray, values: Any, columns: Any, support: np.ndarray | 
 def _within(spikes: Spikes, support: np.ndarray | None) -> Spikes:
     """Unless it is given one, pynapple draws the time support around the spikes, which tells nothing."""
     if support is not None and len(support):
-        times = np.sort(spikes.times)
-        edges = support.ravel()
+        times, edges = np.sort(spikes.times), support.ravel()
         # It also shortens intervals that touch by a microsecond.
         on_spikes = np.searchsorted(times, edges + 2e-6) > np.searchsorted(times, edges - 2e-6)
         if not on_spikes.all():
@@ -105,10 +111,7 @@ def _within(spikes: Spikes, support: np.ndarray | None) -> Spikes:
 
 def _describe(source: Source, value: Any, count: int) -> None:
     known = getattr(value, "metadata_columns", ())
-    columns = {
-        name: np.asarray(value.get_info(name))
-        for name in known
-        if curation.is_verdict(str(name)) or name in coordinates.COORDINATE_NAMES
-    }
+    known = [name for name in known if curation.is_verdict(str(name)) or name in coordinates.COORDINATE_NAMES]
+    columns = {name: np.asarray(value.get_info(name)) for name in known}
     source.quality = curation.from_columns(columns)
     source.positions = coordinates.tried(lambda: coordinates.in_columns(columns), count)

@@ -2,12 +2,11 @@
 
 import re
 from functools import partial
-from pathlib import Path
 
 from ensweep.data.readers.arrays.axis_labels import ticks_per_second
 from ensweep.data.readers.arrays.contents import Contents
 from ensweep.data.readers.arrays.variables import Priority, Variable, Variables
-from ensweep.data.readers.common.trains import side_by_side
+from ensweep.data.readers.common.joining import side_by_side
 from ensweep.data.sources import Spikes
 from ensweep.support.errors import EnsweepError
 
@@ -15,16 +14,11 @@ from ensweep.support.errors import EnsweepError
 _TICKS_PER_SECOND = 1000
 
 
-def recognise(contents: Contents, path: Path) -> Contents | None:
+def recognise(contents: Contents) -> Contents | None:
     stored = contents.variables
     # Early versions have no populations, and call the nodes gids.
-    groups = {
-        found[1]: f"{found[1]}/{key}"
-        for name in stored
-        if (found := re.fullmatch(r"(spikes(?:/[^/]+)?)/timestamps", name))
-        for key in ("gids", "node_ids")
-        if f"{found[1]}/{key}" in stored
-    }
+    timed = [name.rpartition("/")[0] for name in stored if re.fullmatch(r"spikes(/[^/]+)?/timestamps", name)]
+    groups = {at: f"{at}/{key}" for at in timed for key in ("gids", "node_ids") if f"{at}/{key}" in stored}
     if not groups:
         return None
     variables = dict(stored)
@@ -43,9 +37,8 @@ def _read(stored: Variables, groups: dict[str, str]) -> Spikes:
         times = stored[f"{group}/timestamps"]
         rate = ticks_per_second(times.units) if times.units else _TICKS_PER_SECOND
         if times.length:
-            populations[group.removeprefix("spikes/")] = Spikes.from_pairs(
-                times.vector(), stored[nodes].vector(), ticks_per_second=rate
-            )
+            spikes = Spikes.from_pairs(times.vector(), stored[nodes].vector(), ticks_per_second=rate)
+            populations[group.removeprefix("spikes/")] = spikes
     if not populations:
         raise EnsweepError("no node fired, so there are no spikes: check the simulation")
     return side_by_side(populations)
