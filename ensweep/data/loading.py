@@ -22,6 +22,7 @@ from ensweep.data.readers.inputs import BINE_LABELS, BINE_RASTER, find_inputs, o
 from ensweep.data.readers.objects import as_source
 from ensweep.data.readers.programs import suite2p
 from ensweep.data.recording import Recording
+from ensweep.data.side_files import file_and_part
 from ensweep.data.simulation.surrogates import altered
 from ensweep.data.sources import EmptyInput, Remarks, Source, listing
 from ensweep.support.errors import EnsweepError, EnsweepWarning
@@ -243,9 +244,8 @@ def _places(positions: str, own: Contents | None) -> Places:
 
 
 def _file_and_variable(given: str, key: str) -> tuple[Path, str | None]:
-    for file, variable in ((given, None), given.rpartition(":")[::2]):
-        if Path(str(file)).expanduser().is_file():
-            return Path(str(file)).expanduser(), variable
+    if found := file_and_part(given):
+        return found
     raise EnsweepError(f"no such file, nor a variable of the recording's file; check data.{key}")
 
 

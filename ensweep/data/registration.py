@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ensweep.data.readers.arrays.contents import reading
+from ensweep.data.faults import reading
 from ensweep.data.readers.objects import table_of
 from ensweep.data.readers.text.reading import read_table
 from ensweep.data.readers.text.table import Table

@@ -13,7 +13,7 @@ from ensweep.data.covariates.levels import is_evenly_spaced
 from ensweep.data.covariates.programs import as_its_program_means
 from ensweep.data.covariates.signals import Signals, signals_of
 from ensweep.data.covariates.vectors import Vector, VectorTable, matching, object_table
-from ensweep.data.readers.arrays.contents import naming, reading
+from ensweep.data.faults import naming, reading
 from ensweep.data.readers.arrays.variables import last_part
 from ensweep.data.readers.common import names
 from ensweep.data.side_files import file_and_part

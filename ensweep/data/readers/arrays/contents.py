@@ -6,7 +6,6 @@ from dataclasses import InitVar, dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from ensweep.data.faults import naming, reading  # noqa: F401  (the readers of side files take them here)
 from ensweep.data.readers.arrays import spike_vectors
 from ensweep.data.readers.arrays.axis_labels import label, role_of
 from ensweep.data.readers.arrays.numbered_variables import gather, read_matches

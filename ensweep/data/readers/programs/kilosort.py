@@ -14,8 +14,9 @@ from ensweep.data.readers.arrays.numpy_files import npy_variable
 from ensweep.data.readers.arrays.variables import Variables
 from ensweep.data.readers.common import coordinates
 from ensweep.data.readers.common.curation import as_quality
-from ensweep.data.readers.text.lines import read_lines
-from ensweep.data.sources import Spikes, grouped, is_whole, listing
+from ensweep.data.readers.common.numbers import is_known
+from ensweep.data.readers.text.reading import read_table
+from ensweep.data.sources import EmptyInput, Spikes, grouped, is_whole, listing
 from ensweep.support.errors import EnsweepError
 
 TIMES_FILE = "spike_times.npy"
@@ -101,17 +102,17 @@ def curation(folder: Path, ids: np.ndarray) -> np.ndarray | None:
 
 
 def _read_verdicts(path: Path) -> dict[int, str]:
-    lines = read_lines(path)
-    rows = [lines.cells(row) for row in range(len(lines.texts))]
-    for order, row in enumerate(rows):
-        header = [re.sub(r"[\s_-]", "", cell.lower()) for cell in row]
-        ids = [header.index(name) for name in ("clusterid", "id") if name in header]
-        groups = [header.index(name) for name in ("group", "kslabel") if name in header]
-        if ids and groups:
-            filled = [cells for cells in rows[order + 1 :] if len(cells) > max(ids[0], groups[0])]
-            judged = [(cells[ids[0]], cells[groups[0]]) for cells in filled]
-            return {int(float(cluster)): verdict for cluster, verdict in judged if cluster and verdict}
-    raise EnsweepError("the columns cluster_id and group are missing: save it from Phy again, or remove it")
+    try:
+        table = read_table(path)
+    except EmptyInput:
+        # Before any cluster is judged, Phy writes the header alone.
+        return {}
+    titled = {re.sub(r"[\s_-]", "", table.name(place).lower()): place for place in table.all_places()}
+    ids, groups = titled.get("clusterid", titled.get("id")), titled.get("group", titled.get("kslabel"))
+    if ids is None or groups is None:
+        raise EnsweepError("it lacks the columns cluster_id and group: save it from Phy again, or remove it")
+    judged = table.take(is_known(table.column(ids)) & is_known(table.column(groups)))
+    return dict(zip(map(int, judged.column(ids)), map(str, judged.column(groups)), strict=True))
 
 
 def _positions(templates_of_spikes: Path, spikes: Spikes) -> np.ndarray:
