@@ -7,7 +7,7 @@ from pathlib import Path
 from ensweep import __version__
 
 project, release = "ensweep", __version__
-extensions = ["myst_parser", "sphinx.ext.autodoc"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme, html_title = "furo", f"ensweep {release}"
 html_show_copyright = html_copy_source = False
 
@@ -21,6 +21,7 @@ myst_heading_anchors = 4
 default_role = "code"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
+napoleon_use_ivar = True
 
 
 def list_pages(_app, page, source):
