@@ -2,12 +2,8 @@
 
 import argparse
 import difflib
-import importlib
 import os
-import sys
 import warnings
-from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +16,7 @@ from ensweep.api.summary import summary_lines
 from ensweep.cli import outputs, relate
 from ensweep.cli.keys import file_options, split_keys
 from ensweep.cli.parser import Parser
-from ensweep.cli.pictures import Pictures, painter
+from ensweep.cli.pictures import Pictures
 from ensweep.data.covariates.keys import VARIABLE_KEYS, keys_written_as, with_keys
 from ensweep.data.loading import Loader
 from ensweep.data.options import DATA_KEYS, parse_value
@@ -68,7 +64,7 @@ keys (a group's name may be left out, as in bin_width=0.02):
 Ctrl-C stops the fit and writes what there is."""
 
 
-def main(argv: list[str], owns_process: bool = False) -> int:
+def main(argv: list[str]) -> int:
     parser = Parser(
         prog="ensweep fit",
         description="Find the ensembles of one recording.",
@@ -78,11 +74,7 @@ def main(argv: list[str], owns_process: bool = False) -> int:
     parser.add_argument("path", help="a file, a folder or a quoted glob")
     parser.add_argument("keys", nargs="*", metavar="KEY=VALUE", default=[])
     arguments = parser.parse_args(argv)
-    with painter(may_fork=owns_process) as paint:
-        return _fit(arguments.path, split_keys(arguments.keys), paint, owns_process)
-
-
-def _fit(path: str, typed: dict[str, str], paint: Callable[[Pictures], None], owns_process: bool) -> int:
+    path, typed = arguments.path, split_keys(arguments.keys)
     keys = {_full_key(key, ":" in typed.get("sampler", "")): text for key, text in typed.items()}
     out, name = Path(keys.pop("out", "") or DEFAULT_OUT).expanduser(), keys.pop("name", "")
     formats, specs = _listed(keys.pop("export", "")), _listed(keys.pop("relate", ""))
@@ -109,8 +101,6 @@ def _fit(path: str, typed: dict[str, str], paint: Callable[[Pictures], None], ow
     folder = out / folder_name(name or f"fit-{Path(path).resolve().stem[:40]}-{identity}")
     outputs.prepare(folder)
 
-    if owns_process and request.settings.compiles:
-        _load_numba_without_blas()
     try:
         result = run_fit(recording, request, progress=True)
     except Exception as error:
@@ -128,21 +118,9 @@ def _fit(path: str, typed: dict[str, str], paint: Callable[[Pictures], None], ow
         written += outputs.write_tables(folder, relations.tables())
     written += _write_exports(folder, result, relations, formats, Path(path).expanduser())
     pictures = Pictures(folder, result, {} if relations is None else relations.by_variable)
-    paint(pictures)
+    pictures.write()
     outputs.announce(folder, written + pictures.files())
     return 130 if result.interrupted else 0
-
-
-def _load_numba_without_blas() -> None:
-    """Numba imports all of scipy.linalg, a tenth of a small fit's time, to choose a way to convolve."""
-    blas = "scipy.linalg.cython_blas"
-    if blas not in sys.modules:
-        sys.modules[blas] = None  # type: ignore[assignment]
-        try:
-            with suppress(ImportError):
-                importlib.import_module("numba.np.arraymath")
-        finally:
-            del sys.modules[blas]
 
 
 def _listed(text: str) -> list[str]:

@@ -1,8 +1,6 @@
 """The `ensweep` command. Each subcommand is a module, imported only when it is run."""
 
-import atexit
 import difflib
-import gc
 import importlib
 import io
 import os
@@ -21,11 +19,6 @@ BAD_INPUT = 2
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
-    if argv is None:
-        # The libraries make very many objects that stay. Looking through them for garbage, above all at
-        # exit, takes a fifth of a short command's time.
-        gc.set_threshold(100_000)
-        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -35,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.simplefilter("default", EnsweepWarning)
         warnings.showwarning = lambda message, *_, **__: _complain(f"Warning: {message}")
         try:
-            return _dispatch(arguments, owns_process=argv is None)
+            return _dispatch(arguments)
         except EnsweepError as error:
             _complain(f"Error: {error}")
             return BAD_INPUT
@@ -48,13 +41,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             return 141
 
 
-def _dispatch(arguments: list[str], owns_process: bool) -> int:
+def _dispatch(arguments: list[str]) -> int:
     first = arguments[0] if arguments else "--help"
     if first == "--version":
         print(f"ensweep {__version__}")
         return 0
-    if first == "fit":
-        return int(importlib.import_module("ensweep.cli.fit").main(arguments[1:], owns_process))
     if first in MODULES:
         return int(importlib.import_module(f"ensweep.cli.{MODULES[first]}").main(arguments[1:]))
     if not first.startswith(("-", "~")) and "=" not in first:

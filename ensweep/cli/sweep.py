@@ -1,7 +1,5 @@
 """`ensweep key=value ...`: one trial or a sweep."""
 
-import gc
-
 from ensweep.cli.parser import Parser
 from ensweep.cli.stopping import until_stopped
 
@@ -89,8 +87,6 @@ def _help(config: str) -> str:
 def _sweep(overrides: list[str]) -> int:
     from ensweep.api.sweeping import Session
 
-    # A large grid is many small objects that all stay, and the collector would walk them again and again.
-    gc.set_threshold(50_000)
     with Session() as session:
         session.run(overrides, last=True)
     return 1 if session.unfinished else 0

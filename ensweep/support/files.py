@@ -10,7 +10,6 @@ import zipfile
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -22,9 +21,6 @@ FORMAT_VERSION = 3
 # Each format only adds entries, and a method leaves out those that it lacks: older ones are read as they are.
 READABLE_FORMATS = (1, 2, 3)
 _META = "meta.json"
-# Setting up deflate costs more than it gains on a smaller array.
-_SMALL_BYTES = 1024
-_NPY_1 = np.lib.format.magic(1, 0)
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, OSError, RuntimeError)
 
 
@@ -90,35 +86,12 @@ def pack_archive(meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> b
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr(_META, json.dumps({"format": FORMAT_VERSION, **meta}))
         for name, array in arrays.items():
-            if array.nbytes < _SMALL_BYTES and array.dtype.kind in "biuf":
-                content = _npy_header(array.dtype.str, array.shape) + array.tobytes()
-                archive.writestr(zipfile.ZipInfo(f"{name}.npy"), content)
-                continue
             with archive.open(f"{name}.npy", "w", force_zip64=array.nbytes > 2**30) as member:
                 np.lib.format.write_array(member, array, allow_pickle=False)
     return buffer.getvalue()
 
 
-@lru_cache(maxsize=1024)
-def _npy_header(dtype: str, shape: tuple[int, ...]) -> bytes:
-    header = io.BytesIO()
-    np.lib.format.write_array_header_1_0(header, {"descr": dtype, "fortran_order": False, "shape": shape})
-    return header.getvalue()
-
-
-@lru_cache(maxsize=1024)
-def _npy_layout(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype]:
-    """Trials repeat a few headers, and parsing them would be half the time to read a short one."""
-    return np.lib.format.read_array_header_1_0(io.BytesIO(header))
-
-
 def _array_of(npy: bytes) -> np.ndarray:
-    if npy.startswith(_NPY_1):
-        start = len(_NPY_1)
-        end = start + 2 + int.from_bytes(npy[start : start + 2], "little")
-        shape, is_fortran, dtype = _npy_layout(npy[start:end])
-        if dtype.kind in "biuf" and not is_fortran:
-            return np.frombuffer(npy, dtype, offset=end).reshape(shape).copy()
     return np.lib.format.read_array(io.BytesIO(npy), allow_pickle=False)
 
 

@@ -1,8 +1,4 @@
-"""Starts a Ray that stays on loopback, within this process's share of the machine, and ends with it.
-
-It starts sooner without the parts of Ray that serve a cluster. Ray has no public way to leave them out, so
-each is skipped only where this release still has the name that we know, and is harmless where it has not.
-"""
+"""Starts a Ray that stays on loopback, within this process's share of the machine, and ends with it."""
 
 import ipaddress
 import os
@@ -41,8 +37,6 @@ LONGEST_TEMP_PATH = 16
 OBJECT_STORE_BYTES = 2**29
 # Of a job's memory limit, what is left to the trials beside the driver, Ray and the logger.
 TRIALS_SHARE_OF_MEMORY = 0.8
-# The releases whose raylet the tests have shown to work without its dashboard agent.
-AGENTLESS_RELEASES = ("2.61.",)
 
 _ENVIRONMENT = {
     # Despite its name, this is what makes Ray bind to 127.0.0.1 on any system.
@@ -51,16 +45,6 @@ _ENVIRONMENT = {
     "RAY_process_group_cleanup_enabled": "0",
     "RAY_enable_metrics_collection": "0",
 }
-# The raylet adds arguments to its agent's command, and ends when that ends.
-_STAND_IN = [sys.executable, "-I", "-S", "-c", "import time; time.sleep(1e9)"]
-# Of a flag that is given twice, the last counts.
-_NO_AGENT = [
-    f"--dashboard_agent_command={subprocess.list2cmdline(_STAND_IN)}",
-    *(
-        f"--{port}=-1"
-        for port in ("metrics-agent-port", "metrics_export_port", "dashboard_agent_listen_port")
-    ),
-]
 
 
 @contextmanager
@@ -75,7 +59,10 @@ def local_ray(options: RayOptions) -> Iterator[None]:
         folder = tempfile.mkdtemp(prefix="ensweep", dir=None if short else "/tmp")
         stack.enter_context(without_notices())
         group = stack.enter_context(reaping(folder))
-        stack.callback(_shut_down)
+        import ray
+
+        # Before the reaper: in a container, Ray exits a driver that finds its raylet gone.
+        stack.callback(ray.shutdown)
         try:
             _start(options, folder, group)
         except Exception as error:
@@ -85,19 +72,11 @@ def local_ray(options: RayOptions) -> Iterator[None]:
 
 
 def _start(options: RayOptions, folder: str, group: int) -> None:
-    node = private("node", "Node")
     arguments = _resources(options)
     with ExitStack() as stack:
         stack.enter_context(replaced(subprocess.Popen, "__init__", lambda start: _in_group(start, group)))
-        # The monitors serve the autoscaler and log forwarding, and would only take a core for a while.
-        for name in ("start_monitor", "start_log_monitor"):
-            stack.enter_context(replaced(node, name, skip))
-        # As in a Ray without its extras, which take half a second to import.
-        stack.enter_context(
-            replaced(private("utils"), "get_dashboard_dependency_error", lambda _: ImportError)
-        )
         # The API server asks cloud metadata addresses who we are, whatever is opted out of.
-        if not stack.enter_context(replaced(node, "start_api_server", skip)):
+        if not stack.enter_context(replaced(private("node", "Node"), "start_api_server", skip)):
             arguments["runtime_env"] = {"env_vars": {"HOME": str(Path.home())}}
             stack.enter_context(environment(_incurious_home(Path(folder))))
         start_ray(address=LOCAL, num_gpus=0, include_dashboard=False, _temp_dir=folder, **arguments)
@@ -116,27 +95,18 @@ def _in_group(start: Callable[..., None], group: int) -> Callable[..., None]:
     """`Popen.__init__` for Ray's processes. Other threads of the user's program may start their own."""
     thread = threading.get_ident()
 
-    def start_in_group(process: Any, args: Any, *more: Any, **keywords: Any) -> None:
+    def start_in_group(*arguments: Any, **keywords: Any) -> None:
         if threading.get_ident() == thread and not keywords.get("start_new_session"):
             # A group that is not the terminal's would be stopped by reading from it.
             keywords |= {"process_group": group, "stdin": keywords.get("stdin") or subprocess.DEVNULL}
-            args = _without_agent(args) if isinstance(args, list) else args
-        start(process, args, *more, **keywords)
+        start(*arguments, **keywords)
 
     return start_in_group
 
 
-def _without_agent(command: list[Any]) -> list[Any]:
-    """The raylet would wait for an agent that serves only the dashboard, and takes over a second to load."""
-    import ray
-
-    is_raylet = any(str(argument).startswith("--dashboard_agent_command=") for argument in command)
-    return [*command, *_NO_AGENT] if is_raylet and ray.__version__.startswith(AGENTLESS_RELEASES) else command
-
-
 def _incurious_home(folder: Path) -> dict[str, str]:
     """With this file in its home, the API server takes its cloud as known, and asks nobody."""
-    (folder / "ray_bootstrap_config.yaml").write_text("{}")
+    (folder / "ray_bootstrap_config.yaml").write_bytes(b"{}")
     with suppress(OSError):
         # The token is there, and the workers will look for it in the real home.
         (tokens := Path.home() / ".ray").mkdir(exist_ok=True)
@@ -162,22 +132,3 @@ def _token() -> dict[str, str]:
     if os.environ.keys() & {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} or os.access(home, os.W_OK | os.X_OK):
         return {}
     return {"RAY_AUTH_TOKEN": secrets.token_hex(32)}
-
-
-def _shut_down() -> None:
-    """Ray would give each of its processes a second to leave.
-
-    None may end before the driver has disconnected: if the driver's parent is process 1, as in a
-    container, Ray exits the user's program on finding the raylet gone.
-    """
-    import ray
-
-    def at_once(kill_all: Callable[..., None]) -> Callable[..., None]:
-        def kill_at_once(node: Any, *arguments: Any, **keywords: Any) -> None:
-            hurried = {"allow_graceful": False} if "allow_graceful" in keywords else {}
-            kill_all(node, *arguments, **keywords | hurried)
-
-        return kill_at_once
-
-    with replaced(private("node", "Node"), "kill_all_processes", at_once):
-        ray.shutdown()
