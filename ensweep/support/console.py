@@ -14,9 +14,13 @@ LONGEST_SILENCE_SECONDS = 60.0
 
 
 def say(*lines: str, problem: bool = False) -> None:
+    """A character that the stream's encoding lacks, as a Windows code page may, is written as its escape."""
+    stream = sys.stderr if problem else sys.stdout
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    text = "\n".join(map(printable, lines)).encode(encoding, "backslashreplace").decode(encoding)
     # A reader that has gone, such as `head` or a closed terminal, is no reason to lose a sweep.
     with suppress(OSError):
-        print(*map(printable, lines), sep="\n", file=sys.stderr if problem else sys.stdout, flush=True)
+        print(text, file=stream, flush=True)
 
 
 def say_later(seconds: float, line: str, *, problem: bool = False) -> threading.Timer:
@@ -50,11 +54,13 @@ def meter(stream: TextIO) -> Iterator[Meter]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TextColumn
 
-    text = TextColumn("{task.description}", markup=False)
-    columns = SpinnerColumn(), BarColumn(bar_width=20), TaskProgressColumn(), text
+    console = Console(file=stream, soft_wrap=True)
     with Progress(
-        *columns,
-        console=Console(file=stream, soft_wrap=True),
+        SpinnerColumn("line" if console.options.ascii_only else "dots"),
+        BarColumn(bar_width=20),
+        TaskProgressColumn(),
+        TextColumn("{task.description}", markup=False),
+        console=console,
         transient=True,
         refresh_per_second=4,
         redirect_stdout=sys.stdout.isatty(),

@@ -5,15 +5,19 @@ import errno
 import io
 import json
 import os
+import time
 import uuid
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib.format import read_array, write_array
 
 from ensweep.support.errors import EnsweepError
 
@@ -22,6 +26,10 @@ FORMAT_VERSION = 3
 READABLE_FORMATS = (1, 2, 3)
 _META = "meta.json"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, OSError, RuntimeError)
+# A virus scanner, or another process of ours, holds a file for less than this.
+_HELD_SECONDS = (0.05, 0.1, 0.2, 0.4)
+_IN_USE = "is open in another program, such as Excel, or is protected"
+_PUT_OFF: ContextVar[list[str] | None] = ContextVar("put_off", default=None)
 
 
 class DamagedFile(EnsweepError):
@@ -46,6 +54,9 @@ def writing(path: Path) -> Iterator[None]:
                 f"The disk is full: {path} could not be written. Free some space and run the same command "
                 "again; finished trials are kept."
             ) from error
+        file = Path(error.filename or path)
+        if isinstance(error, PermissionError) and os.access(file.parent, os.W_OK) and os.path.isfile(file):  # noqa: PTH113
+            raise EnsweepError(f"{file} {_IN_USE}; close it, and run the same command again.") from error
         raise EnsweepError(f"Cannot write {path}: {error.strerror}; set out to a writable folder.") from error
 
 
@@ -57,11 +68,49 @@ def replacing(path: Path) -> Iterator[Path]:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield draft
-            draft.replace(path)
+            _put_in_place(draft, path)
         except BaseException:
             with suppress(OSError):
                 draft.unlink()
             raise
+
+
+def _put_in_place(draft: Path, path: Path) -> None:
+    """Windows replaces no file that a program has open. The draft is then kept beside it."""
+    for pause in _HELD_SECONDS:
+        try:
+            draft.replace(path)
+            return
+        except PermissionError:
+            if not path.is_file():
+                raise
+            time.sleep(pause)
+    kept = next(
+        spare for number in count(1) if not (spare := path.with_stem(f"{path.stem} (new {number})")).exists()
+    )
+    draft.replace(kept)
+    problem = f"{path} {_IN_USE}, so its new content is in {kept.name!r}"
+    if (problems := _PUT_OFF.get()) is None:
+        raise _in_use([problem])
+    problems.append(problem)
+
+
+@contextmanager
+def past_open_files() -> Iterator[None]:
+    """A file that is open in another program is reported at the end, so that all others are written."""
+    problems: list[str] = []
+    token = _PUT_OFF.set(problems)
+    try:
+        yield
+    finally:
+        _PUT_OFF.reset(token)
+    if problems:
+        raise _in_use(problems)
+
+
+def _in_use(problems: list[str]) -> EnsweepError:
+    remedy = "Close the old file; then put the new one in its place, or run the same command again."
+    return EnsweepError(f"{'; '.join(problems)}. {remedy}")
 
 
 def write_whole(path: Path, content: bytes, *, flush_to_disk: bool = False) -> None:
@@ -87,12 +136,8 @@ def pack_archive(meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> b
         archive.writestr(_META, json.dumps({"format": FORMAT_VERSION, **meta}))
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=array.nbytes > 2**30) as member:
-                np.lib.format.write_array(member, array, allow_pickle=False)
+                write_array(member, array, allow_pickle=False)
     return buffer.getvalue()
-
-
-def _array_of(npy: bytes) -> np.ndarray:
-    return np.lib.format.read_array(io.BytesIO(npy), allow_pickle=False)
 
 
 def read_archive(
@@ -104,7 +149,7 @@ def read_archive(
         with zipfile.ZipFile(source if isinstance(source, Path) else io.BytesIO(source)) as archive:
             meta = json.loads(archive.read(_META))
             arrays = {
-                name.removesuffix(".npy"): _array_of(archive.read(name))
+                name.removesuffix(".npy"): read_array(io.BytesIO(archive.read(name)), allow_pickle=False)
                 for name in archive.namelist()
                 if name.endswith(".npy") and name.startswith(only)
             }

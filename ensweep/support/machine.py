@@ -34,7 +34,7 @@ def memory_limit() -> float:
 def _groups(controller: str) -> Iterator[Path]:
     """This process's cgroup and those above it, in either version's layout: each of them can set a limit."""
     with suppress(OSError, ValueError):
-        for line in _OWN_GROUPS.read_text().splitlines():
+        for line in _OWN_GROUPS.read_text("utf-8").splitlines():
             _, controllers, name = line.split(":", 2)
             if not controllers or controller in controllers.split(","):
                 own = Path(name.lstrip("/"))
@@ -46,7 +46,7 @@ def _numbers(*files: Path) -> list[int]:
     words = []
     for file in files:
         with suppress(OSError):
-            words += file.read_text().split()
+            words += file.read_text("utf-8").split()
     return [int(word) for word in words if word.isdecimal() and int(word)]
 
 

@@ -4,10 +4,15 @@ import hashlib
 import json
 import math
 import re
+import shlex
+import sys
 from typing import Any
 
 _PLAIN_NAME = re.compile(r"\w[\w.,+= -]{0,59}(?<![. ])")
 _RESERVED_NAME = re.compile(r"trials|mlflow(\.db.*|\.lock|-artifacts)", re.IGNORECASE)
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|(com|lpt)[1-9¹²³]) *(\..*)?", re.IGNORECASE)
+# What a backslash can escape in a shell or in Hydra's grammar.
+_ESCAPE = re.compile(r"""\\[\\()\[\]{}:=, \t'"$]""")
 _URI_PASSWORD = re.compile(r"(?<=://)([^/:@\s]*):[^\s]*@")
 _QUERY_SECRET = re.compile(r"([?&;]\w*(?:password|passwd|pwd|token)=)[^&;\s]*", re.IGNORECASE)
 HIDDEN = "***"
@@ -19,10 +24,33 @@ def digest(*parts: Any) -> str:
 
 def folder_name(name: str) -> str:
     """A sweep's name if it is a harmless folder name, and otherwise a likeness that no other name has."""
-    if _PLAIN_NAME.fullmatch(name) and not _RESERVED_NAME.fullmatch(name):
+    is_device = sys.platform == "win32" and _WINDOWS_DEVICE.fullmatch(name)
+    if _PLAIN_NAME.fullmatch(name) and not _RESERVED_NAME.fullmatch(name) and not is_device:
         return name
     likeness = re.sub(r"\W+", "_", name).strip("_")[:40] or "sweep"
     return f"{likeness}-{digest(name)[:8]}"
+
+
+def command_line(*words: object) -> str:
+    """The words as one would type them in this system's shell. Windows' cmd knows no single quotes."""
+    texts = list(map(str, words))
+    if sys.platform != "win32":
+        return shlex.join(texts)
+    return " ".join(each if re.fullmatch(r"[\w.:=+/\\-]+", each) else f'"{each}"' for each in texts)
+
+
+def has_windows_path(text: str) -> bool:
+    """A backslash that escapes nothing shows that all of them stand for themselves."""
+    return "\\" in _ESCAPE.sub("", text)
+
+
+def split_words(line: str) -> list[str]:
+    """As a shell splits a line, but a Windows path keeps its backslashes."""
+    words = shlex.shlex(line, posix=True)
+    words.whitespace_split, words.commenters = True, ""
+    if has_windows_path(line):
+        words.escape = ""
+    return list(words)
 
 
 def cell(value: Any) -> Any:
