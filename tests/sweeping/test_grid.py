@@ -1,4 +1,5 @@
 import itertools
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from ensweep.methods.annealed import AnnealedMethod
 from ensweep.methods.mcmc.priors import PRIORS
 from ensweep.support.errors import EnsweepError
 from ensweep.sweeping.grid.app import config_loader
+from ensweep.sweeping.grid.overrides import read_overrides
 from tests.sweeping.harness import job_of
 
 
@@ -191,7 +193,6 @@ def test_a_bad_sweep_file_is_refused(sweep_file, text, complaint):
         ("seed=range(5", "Cannot read"),
         ("seed=${nothing}", "cannot be resolved"),
         ("sampler.tau=interval(1,2)", "no end of values"),
-        ("seed=range(2000) sampler.tau=range(1,2000)", "split it"),
         ("holdout=1", "holdout is 1"),
         ("ray.workers=1,2", "cannot be swept"),
         ("ray.workers=0", "ray.workers is 0"),
@@ -206,6 +207,53 @@ def test_the_whole_grid_is_checked_and_a_mistake_gets_one_line(overrides, compla
     with pytest.raises(EnsweepError, match=complaint) as caught:
         job_of(*overrides.split())
     assert "\n" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "size"),
+    [
+        ("seed=shuffle(range(100000000))", "100,000,000"),
+        ("seed=range(2000) sampler.tau=range(1,2000)", "3,998,000"),
+        ("seed=range(1000000) sampler.tau=range(1,2,0.000001)", "1,000,000,000,000"),
+        ("seed=range(5000000) data.seed=range(5000000) zip=seed,data.seed", "5,000,000"),
+        ("sweep=FILE", "300,000,000"),
+        ("sampler.steps=range(1,100000001) search.trials=5", "100,000,000"),
+    ],
+)
+def test_a_grid_over_the_limit_is_counted_and_not_built(overrides, size, sweep_file):
+    file = sweep_file("grid:\n  seed: range(100000000)\ncases:\n  - grid: {data.p: [0.1, 0.2]}\n  - {}")
+    tracemalloc.start()
+    try:
+        with pytest.raises(EnsweepError, match=f"has at least {size} trials; split it"):
+            job_of(*overrides.replace("sweep=FILE", file).split())
+        assert tracemalloc.get_traced_memory()[1] < 20 * 2**20
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_long_range_gives_hydra_s_values():
+    given = read_overrides(["seed=range(30000,0,-2)", "sampler.tau=range(1,5000,0.25)"])
+    assert list(given["seed"]) == list(range(30000, 0, -2))
+    assert list(given["sampler.tau"]) == np.arange(1, 5000, 0.25).tolist()
+
+
+@pytest.mark.parametrize(
+    ("argument", "meant"),
+    [
+        (r"data.path=\\server\lab\*.mat,C:\b\(1).mat", [r"\\server\lab\*.mat", r"C:\b\(1).mat"]),
+        ("data.path=C:\\a\\,\\\\server\\b\\", ["C:\\a\\", "\\\\server\\b\\"]),
+        (r"data.path='C:\a, b\','\\server\c'", ["C:\\a, b\\", r"\\server\c"]),
+        (r"sampler=ica,\\server\lab\mine.py:find", ["ica", r"\\server\lab\mine.py:find"]),
+        (r"given=[\\server\a.csv:speed,C:\b.csv]", [[r"\\server\a.csv:speed", r"C:\b.csv"]]),
+        (r"sampler.atlas=C:\Users\Jörg\ATLAS~1", [r"C:\Users\Jörg\ATLAS~1"]),
+        (r"out=\\server\lab", [r"\\server\lab"]),
+        # Hydra's escapes, and the quotes that cmd passes on.
+        (r"data.path=a\,b\ c.mat,C:\\d.mat", ["a,b c.mat", r"C:\d.mat"]),
+        ("'seed=range(2)'", [0, 1]),
+    ],
+)
+def test_a_windows_path_keeps_its_backslashes(argument, meant):
+    assert list(read_overrides([argument]).values()) == [meant]
 
 
 def test_an_id_ignores_how_and_where_a_trial_is_run():

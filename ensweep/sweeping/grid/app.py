@@ -1,6 +1,7 @@
 """ensweep as a Hydra application that leaves Hydra's global state to whoever else uses it."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any, TypeVar
 
 from hydra._internal.callbacks import Callbacks
@@ -17,8 +18,8 @@ from omegaconf.errors import OmegaConfBaseException
 from ensweep.support.bundled import bundled
 from ensweep.support.errors import EnsweepError
 from ensweep.sweeping.grid import schema
+from ensweep.sweeping.grid.arguments import Grid
 from ensweep.sweeping.grid.composition import CONFIG_NAME
-from ensweep.sweeping.grid.expansion import first_config
 from ensweep.sweeping.plan import Job
 
 Result = TypeVar("Result")
@@ -32,8 +33,7 @@ def config_loader() -> ConfigLoader:
 
 def launch(arguments: Sequence[str], task: Callable[[Job], Result]) -> Result:
     """Has the sweeper expand the arguments, and returns what `task` makes of the job."""
-    loader = config_loader()
-    config = _root_config(loader)
+    loader, config = config_loader(), _root_config()
     sweeper = Plugins.instance().instantiate_sweeper(
         hydra_context=HydraContext(loader, Callbacks(config)), task_function=task, config=config
     )
@@ -46,9 +46,10 @@ def config_text(arguments: Sequence[str], part: str, package: str | None, resolv
     shown: dict[Any, Any] = {}
     try:
         if part != "job":
-            shown["hydra"] = OmegaConf.to_container(_root_config(loader).hydra)
+            shown["hydra"] = OmegaConf.to_container(_root_config().hydra)
         if part != "hydra":
-            job = OmegaConf.to_container(first_config(loader, arguments), resolve=resolve)
+            template, point = Grid(loader, arguments).first()
+            job = OmegaConf.to_container(template.config(point), resolve=resolve)
             shown |= job if isinstance(job, dict) else {}
         selected = OmegaConf.select(OmegaConf.create(shown), package or "")
     except (OmegaConfBaseException, HydraException) as error:
@@ -58,5 +59,6 @@ def config_text(arguments: Sequence[str], part: str, package: str | None, resolv
     return OmegaConf.to_yaml(selected) if OmegaConf.is_config(selected) else f"{selected}\n"
 
 
-def _root_config(loader: ConfigLoader) -> DictConfig:
-    return loader.load_configuration(CONFIG_NAME, [], RunMode.MULTIRUN)
+@cache
+def _root_config() -> DictConfig:
+    return config_loader().load_configuration(CONFIG_NAME, [], RunMode.MULTIRUN)

@@ -7,13 +7,12 @@ from typing import Any
 from hydra.core.config_loader import ConfigLoader
 
 from ensweep.support.errors import EnsweepError
-from ensweep.sweeping.grid.branches import intervals_in
 from ensweep.sweeping.grid.composition import Catalogue, Template
 from ensweep.sweeping.grid.design import GridDesign
 from ensweep.sweeping.grid.known_keys import check_keys
 from ensweep.sweeping.grid.overrides import read_overrides
 from ensweep.sweeping.grid.presets import split_config_dir
-from ensweep.sweeping.grid.sweep_file import SweepFile, read_sweep_file
+from ensweep.sweeping.grid.sweep_file import SweepFile, find_sweep_file, read_sweep_file
 from ensweep.sweeping.run_options import RayOptions, RunOptions, SearchOptions, TrackingOptions
 from ensweep.sweeping.search.ranges import Interval
 from ensweep.sweeping.search.space import Point
@@ -28,12 +27,9 @@ _RUN_KEYS = [each.name for each in fields(RunOptions) if each.name not in _NESTE
 class Grid:
     def __init__(self, loader: ConfigLoader, arguments: Sequence[str]) -> None:
         self._presets, overrides = split_config_dir(arguments)
-        # `given=` is spelt as in `ensweep fit`.
-        given = {
-            "data.given" if key == "given" else key: each for key, each in read_overrides(overrides).items()
-        }
+        given = read_overrides(overrides)
         zips, file_name = given.pop("zip", []), given.pop("sweep", [None])[0]
-        path = self._presets.sweep_file(file_name) if file_name else None
+        path = find_sweep_file(file_name, self._presets.folder) if file_name else None
         self.file = read_sweep_file(path) if path else SweepFile("", "", GridDesign())
         self.design = self.file.design
         self.design.override(given)
@@ -46,7 +42,7 @@ class Grid:
         self._catalogue = Catalogue()
         self._preset_groups = self._presets.groups_among(keys)
         self.groups = list(dict.fromkeys([*GROUPS, *self._preset_groups]))
-        for key, interval in intervals_in(self.design).items():
+        for key, interval in self.design.intervals().items():
             if key in (*self.groups, *SEED_KEYS):
                 raise EnsweepError(f"{key}={interval} cannot be searched; list its values instead.")
         choices = [self._spelled_out(point) for point in self.design.only(self.groups).points()]
@@ -74,14 +70,14 @@ class Grid:
 
     def first(self) -> tuple[Template, Point]:
         """The first trial with the keys of the whole sweep; of an interval, its lower end."""
-        template, point = self.resolved(next(self.design.points()))
+        template, point = self.resolved(self.design.first_point())
         lowest = {key: each.low for key, each in point.items() if isinstance(each, Interval)}
         lowest |= {key: int(low) for key, low in lowest.items() if low == int(low)}
         return template, point | lowest | self.run_values
 
     def options(self) -> RunOptions:
         template, point = self.first()
-        intervals = intervals_in(self.design)
+        intervals = self.design.intervals()
         values = template.defaults | template.values(
             {key: point[key] for key in point if key not in intervals}
         )
@@ -129,7 +125,7 @@ class Grid:
         )
 
 
-def _zip_lists(zips: list[Any]) -> list[list[str]]:
+def _zip_lists(zips: Sequence[Any]) -> list[list[str]]:
     """Takes zip=a,b and zip=[a,b] and zip=[[a,b],[c,d]]."""
     if len(zips) == 1 and isinstance(zips[0], list):
         zips = zips[0]

@@ -18,17 +18,6 @@ from ensweep.sweeping.trial import SEED_KEYS
 MOST_BRANCHES = 1000
 
 
-def intervals_in(design: GridDesign) -> dict[str, Interval]:
-    found = {
-        key: value
-        for axis in design.axes
-        for key, values in axis.items()
-        for value in values
-        if isinstance(value, Interval)
-    }
-    return found | {key: value for case in design.cases for key, value in intervals_in(case).items()}
-
-
 def branches_of(
     design: GridDesign,
     averaged: Sequence[str],
@@ -39,7 +28,7 @@ def branches_of(
         if not any(key in axis for case in _cases(design) for axis in case.axes):
             raise EnsweepError(f"search.average names {key}, which has no list of values; give it several.")
     means = {*averaged, *SEED_KEYS}
-    for key in means & intervals_in(design).keys():
+    for key in means & design.intervals().keys():
         raise EnsweepError(f"search.average names {key}, which is an interval; list its values instead.")
     branches = (each for case in _cases(design) for each in _branches(case, means, groups, template_of))
     found = list(itertools.islice(branches, MOST_BRANCHES + 1))
@@ -83,9 +72,9 @@ def _is_constant(axis: Axis) -> bool:
 
 
 def _range(axis: Axis, templates: list[Template]) -> Range:
-    rows = [tuple(point.values()) for point in GridDesign(axes=[axis]).points()]
-    if not (intervals := intervals_in(GridDesign(axes=[axis]))):
-        return Range(tuple(axis), Choice.of(rows))
+    design = GridDesign(axes=[axis])
+    if not (intervals := design.intervals()):
+        return Range(tuple(axis), Choice.of([tuple(point.values()) for point in design.points()]))
     key, interval = next(iter(intervals.items()))
     if len(axis) > 1:
         raise EnsweepError(

@@ -13,7 +13,7 @@ from ensweep.sweeping.trial import GROUPS
 MOST_TRIALS = 2_000_000
 
 # One key with its values, or several keys whose values move together.
-Axis = dict[str, list[Any]]
+Axis = dict[str, Sequence[Any]]
 
 
 @dataclass
@@ -24,14 +24,14 @@ class GridDesign:
     # Of a case that is there only if the command line gives this key.
     when: str | None = None
 
-    def override(self, given: Mapping[str, list[Any]]) -> None:
+    def override(self, given: Mapping[str, Sequence[Any]]) -> None:
         """Puts the command line's keys in place of the file's."""
         self._keep_wanted_cases(given)
         zipped = [[key for key in keys if key in given] for keys in self.zipped()]
         for key, values in given.items():
-            chosen = [case for case in self.cases if key in GROUPS and case.fixed.get(key) in values]
-            if all(any(case.fixed[key] == value for case in chosen) for value in values):
-                self.cases = chosen
+            of_cases = [case.fixed[key] for case in self.cases if key in case.fixed]
+            if key in GROUPS and all(value in of_cases for value in values):
+                self.cases = [case for case in self.cases if key in case.fixed and case.fixed[key] in values]
                 continue
             was_swept = key in self.swept_keys()
             self._drop(key)
@@ -68,17 +68,30 @@ class GridDesign:
         fixed = {key: self.fixed[key] for key in keys if key in self.fixed}
         return GridDesign(fixed, [axis for axis in axes if axis], [case.only(keys) for case in self.cases])
 
+    def intervals(self) -> dict[str, Interval]:
+        """An interval is its key's only value."""
+        firsts = ((key, values[0]) for axis in self._all_axes() for key, values in axis.items())
+        return {key: value for key, value in firsts if isinstance(value, Interval)}
+
     def zipped(self) -> list[list[str]]:
-        found = [list(axis) for axis in self.axes if len(axis) > 1]
-        found += [keys for case in self.cases for keys in case.zipped()]
-        return [list(keys) for keys in dict.fromkeys(map(tuple, found))]
+        found = dict.fromkeys(tuple(axis) for axis in self._all_axes() if len(axis) > 1)
+        return list(map(list, found))
 
     def size(self) -> int:
-        own = math.prod(len(_rows(axis)) for axis in self.axes)
+        own = math.prod(max(map(len, axis.values())) for axis in self.axes)
         return own * (sum(case.size() for case in self.cases) or 1)
 
+    def first_point(self) -> dict[str, Any]:
+        firsts = {key: values[0] for axis in self.axes for key, values in axis.items()}
+        return self.fixed | firsts | (self.cases[0].first_point() if self.cases else {})
+
     def points(self) -> Iterator[dict[str, Any]]:
-        """The overrides of each trial."""
+        """The overrides of each trial. They are counted before any is built."""
+        if (size := self.size()) > MOST_TRIALS:
+            raise EnsweepError(
+                f"The grid has at least {size:,} trials; split it into {MOST_TRIALS:,} or fewer, "
+                "or search an interval(a,b)."
+            )
         axes = [[dict(zip(axis, row, strict=True)) for row in _rows(axis)] for axis in self.axes]
         case_points = (point for case in self.cases for point in case.points()) if self.cases else [{}]
         for case_point in case_points:
@@ -88,7 +101,10 @@ class GridDesign:
                     point.update(part)
                 yield point | case_point
 
-    def _keep_wanted_cases(self, given: Mapping[str, list[Any]]) -> None:
+    def _all_axes(self) -> list[Axis]:
+        return self.axes + [axis for case in self.cases for axis in case._all_axes()]
+
+    def _keep_wanted_cases(self, given: Mapping[str, Sequence[Any]]) -> None:
         self.cases = [case for case in self.cases if case.when is None or case.when in given]
         for case in self.cases:
             case._keep_wanted_cases(given)
@@ -102,8 +118,9 @@ class GridDesign:
             case._drop(key)
 
 
-def _rows(axis: Axis) -> list[tuple[Any, ...]]:
-    if len({len(values) for values in axis.values()}) > 1:
-        lengths = " and ".join(f"{key} has {len(values)}" for key, values in axis.items())
+def _rows(axis: Axis) -> Iterator[tuple[Any, ...]]:
+    columns = {key: list(values) for key, values in axis.items()}
+    if len({len(values) for values in columns.values()}) > 1:
+        lengths = " and ".join(f"{key} has {len(values)}" for key, values in columns.items())
         raise EnsweepError(f"Zipped keys need equally many values, but {lengths}.")
-    return list(zip(*axis.values(), strict=True))
+    return zip(*columns.values(), strict=True)

@@ -1,17 +1,15 @@
 """From arguments to a job: every trial is built and checked before any runs."""
 
-import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
 from hydra.core.config_loader import ConfigLoader
-from omegaconf import DictConfig
 
 from ensweep.support.errors import EnsweepError
-from ensweep.support.text import digest, without_password
+from ensweep.support.text import command_line, digest, without_password
 from ensweep.sweeping.grid.arguments import Grid
-from ensweep.sweeping.grid.branches import branches_of, intervals_in
-from ensweep.sweeping.grid.design import MOST_TRIALS, GridDesign
+from ensweep.sweeping.grid.branches import branches_of
+from ensweep.sweeping.grid.design import GridDesign
 from ensweep.sweeping.grid.trial_builder import TrialBuilder
 from ensweep.sweeping.plan import Job, Plan
 from ensweep.sweeping.run_options import SearchOptions
@@ -29,8 +27,6 @@ RANDOM_SETTINGS = 10
 def expand(loader: ConfigLoader, arguments: Sequence[str]) -> Job:
     grid = Grid(loader, arguments)
     options = grid.options()
-    if options.search.trials is None and (size := grid.design.size()) > MOST_TRIALS:
-        raise EnsweepError(f"The grid has at least {size:,} trials; split it into {MOST_TRIALS:,} or fewer.")
     builder = TrialBuilder(Store(Path(options.out).expanduser()).trial_ids())
 
     def build(point: Point) -> Trial:
@@ -40,7 +36,7 @@ def expand(loader: ConfigLoader, arguments: Sequence[str]) -> Job:
     plan = Plan(
         name=options.name or grid.file.name,
         description=grid.file.description,
-        command=without_password(shlex.join(["ensweep", *arguments])),
+        command=without_password(command_line("ensweep", *arguments)),
         columns=grid.columns,
         axes=[],
         zipped=[],
@@ -80,7 +76,7 @@ def _plan_search(job: Job, space: Space, design: GridDesign) -> None:
             "as in 'sampler.tau=tag(log,interval(1,3000))'."
         )
     plan.axes = list(dict.fromkeys([*varying, "seed"]))
-    log_keys = [key for key, interval in intervals_in(design).items() if interval.log]
+    log_keys = [key for key, interval in design.intervals().items() if interval.log]
     at_random = max(RANDOM_SETTINGS, 2 * options.parallel)
     plan.search = SearchRecord(metric, maximize, options.trials or 0, at_random, keys, log_keys)
     study = {
@@ -92,12 +88,6 @@ def _plan_search(job: Job, space: Space, design: GridDesign) -> None:
         if key not in ("search.trials", "search.fresh_seeds")
     }
     plan.name = plan.name or f"search-{_default_name(keys, fixed)}"
-
-
-def first_config(loader: ConfigLoader, arguments: Sequence[str]) -> DictConfig:
-    """The config of the grid's first trial. No data is read."""
-    template, point = Grid(loader, arguments).first()
-    return template.config(point)
 
 
 def _varies(key: str, trials: list[Trial]) -> bool:

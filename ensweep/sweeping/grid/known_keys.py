@@ -15,10 +15,10 @@ def check_keys(
     used = {pair for choices in combinations for pair in zip(GROUPS, choices, strict=True)}
     general = [*run_keys, *GROUPS, "seed", "holdout"]
     known = {*general, *(key for pair in used for key in keys_of.get(pair, ()))}
+    samplers = sorted({sampler for _, sampler, _ in combinations})
     for key in keys:
         if key.partition(".")[0] == "prior" and not any(prior for _, _, prior in combinations):
-            samplers = " or ".join(sorted({sampler for _, sampler, _ in combinations}))
-            raise EnsweepError(f"There is no prior in sampler={samplers}; leave out {key}.")
+            raise EnsweepError(f"There is no prior in sampler={' or '.join(samplers)}; leave out {key}.")
         if key in known:
             continue
         if owners := [f"{group}={choice}" for (group, choice), own in keys_of.items() if key in own]:
@@ -27,6 +27,5 @@ def check_keys(
         close = [each for each in every if each.endswith(f".{key}")] or difflib.get_close_matches(
             key, every, 1
         )
-        samplers = ",".join(sorted({sampler for _, sampler, _ in combinations}))
-        remedy = f"did you mean {close[0]}?" if close else f"see ensweep sampler={samplers} --help."
+        remedy = f"did you mean {close[0]}?" if close else f"see ensweep sampler={','.join(samplers)} --help."
         raise EnsweepError(f"There is no key {key}; {remedy}")

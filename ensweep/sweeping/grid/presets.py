@@ -22,12 +22,10 @@ from ensweep.support.errors import EnsweepError, EnsweepWarning
 from ensweep.support.text import shown
 from ensweep.sweeping.grid.composition import CONFIG_NAME, leaves
 from ensweep.sweeping.grid.schema import CHOICES
-from ensweep.sweeping.grid.sweep_file import find_sweep_file
 from ensweep.sweeping.trial import GROUPS
 
 FLAGS = ("--config-dir", "-cd")
 _CHOICE = "_choice_"
-_SWEEP_FOLDERS = ("", "sweeps", "sweep")
 
 
 def split_config_dir(arguments: Sequence[str]) -> tuple["Presets", list[str]]:
@@ -47,21 +45,13 @@ def split_config_dir(arguments: Sequence[str]) -> tuple["Presets", list[str]]:
 
 class Presets:
     def __init__(self, folder: Path | None) -> None:
-        self._folder = folder
+        self.folder = folder
         self._read: dict[tuple[str, str, tuple[str, ...]], dict[str, Any]] = {}
-
-    def sweep_file(self, name: str) -> Path:
-        folders = [self._folder / each for each in _SWEEP_FOLDERS] if self._folder else []
-        paths = (folder / f"{name}{ending}" for folder in folders for ending in ("", ".yaml", ".yml"))
-        return next((path for path in paths if path.is_file()), None) or find_sweep_file(name)
 
     def groups_among(self, keys: Sequence[str]) -> list[str]:
         """Those that name a folder of options."""
-        folder = self._folder
+        folder = self.folder
         return [key for key in keys if folder and ".." not in key and any((folder / key).glob("*.yaml"))]
-
-    def options(self, group: str) -> list[str]:
-        return sorted(path.stem for path in (self._folder / group).glob("*.yaml")) if self._folder else []
 
     def applied(self, point: Mapping[str, Any], groups: Sequence[str]) -> dict[str, Any]:
         """The point with its options spelled out. As in Hydra, a key given by itself counts most."""
@@ -84,8 +74,8 @@ class Presets:
         return self._read[known]
 
     def _read_option(self, group: str, name: str, chosen: tuple[str, ...]) -> dict[str, Any]:
-        assert self._folder is not None
-        path = self._folder / group / f"{name}.yaml"
+        assert self.folder is not None
+        path = self.folder / group / f"{name}.yaml"
         if name in CHOICES.get(group, ()):
             if path.is_file():
                 text = f"{path} is not used, since ensweep has a {group}={name} of its own; rename the file."
@@ -94,10 +84,11 @@ class Presets:
         if not path.is_file():
             if group == "sampler" and ":" in name:
                 return {}
-            known = ", ".join([*CHOICES.get(group, ()), *self.options(group)])
+            own = sorted(each.stem for each in (self.folder / group).glob("*.yaml"))
+            known = ", ".join([*CHOICES.get(group, ()), *own])
             raise EnsweepError(f"{group} is {name!r}; choose one of {known}.")
         try:
-            values = _overrides(_composed(self._folder, group, name, chosen))
+            values = _overrides(_composed(self.folder, group, name, chosen))
         except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError, OSError) as error:
             cause = " ".join(str(error.__cause__ or error).strip().split("\n\n")[0].split())
             raise EnsweepError(f"{path} cannot be used: {cause.rstrip('.')}.") from error
@@ -112,11 +103,11 @@ class Presets:
 def _composed(folder: Path, group: str, name: str, chosen: tuple[str, ...]) -> DictConfig:
     with tempfile.TemporaryDirectory() as scratch:
         root = {"defaults": ["_self_", *({each: None} for each in GROUPS)]}
-        Path(scratch, f"{CONFIG_NAME}.yaml").write_text(yaml.safe_dump(root))
+        Path(scratch, f"{CONFIG_NAME}.yaml").write_text(yaml.safe_dump(root), "utf-8")
         for own, choices in CHOICES.items():
             Path(scratch, own).mkdir()
             for choice in choices:
-                Path(scratch, own, f"{choice}.yaml").write_text(f"{_CHOICE}: {choice}")
+                Path(scratch, own, f"{choice}.yaml").write_text(f"{_CHOICE}: {choice}", "utf-8")
         search_path = create_config_search_path(scratch)
         search_path.prepend("command-line", f"file://{folder.resolve()}", anchor="schema")
         overrides = [f"{each}={next(iter(CHOICES[each]))}" for each in chosen]

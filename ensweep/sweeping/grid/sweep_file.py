@@ -82,11 +82,11 @@ def bundled_sweeps() -> list[Path]:
     return sorted(bundled("sweeps").glob("*.yaml"))
 
 
-def find_sweep_file(name: str) -> Path:
-    """A path, or a name from ./, ./sweeps or the sweeps that ship with ensweep, in that order."""
-    endings = ("", ".yaml", ".yml")
-    for folder in (Path(), Path("sweeps"), bundled("sweeps")):
-        for ending in endings:
+def find_sweep_file(name: str, config_dir: Path | None = None) -> Path:
+    """A path, or a name from the config folder, ./, ./sweeps or the shipped sweeps, in that order."""
+    own = [config_dir / each for each in ("", "sweeps", "sweep")] if config_dir else []
+    for folder in (*own, Path(), Path("sweeps"), bundled("sweeps")):
+        for ending in ("", ".yaml", ".yml"):
             if (path := folder / Path(name + ending).expanduser()).is_file():
                 return path
     names = ", ".join(path.stem for path in bundled_sweeps())
@@ -146,11 +146,10 @@ def _case(case: Any) -> GridDesign:
 
 
 def _axis(content: Any, part: str) -> Axis:
-    axis = {}
+    axis: Axis = {}
     for key, values in _dotted(content, part):
-        if isinstance(values, str):
-            values = read_values(key, values)
-        axis[key] = values if isinstance(values, list) else [values]
+        listed = values if isinstance(values, list) else [values]
+        axis[key] = read_values(key, values) if isinstance(values, str) else listed
         if not axis[key]:
             raise EnsweepError(f"{key} has no value in {part}; give at least one.")
     return axis

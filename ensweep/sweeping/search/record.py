@@ -1,13 +1,12 @@
 """What sweep.json holds of a search, and how its settings stand by the scores in the journal."""
 
 import math
-import shlex
 import statistics
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ensweep.support.text import shown
+from ensweep.support.text import command_line, shown
 
 # The search's metric for each trial that has ended; None if it failed or lacks that score.
 Scores = Mapping[str, float | None]
@@ -20,7 +19,7 @@ class Setting:
 
     @property
     def overrides(self) -> str:
-        return shlex.join(f"{key}={shown(value)}" for key, value in self.values.items())
+        return command_line(*(f"{key}={shown(value)}" for key, value in self.values.items()))
 
 
 @dataclass
