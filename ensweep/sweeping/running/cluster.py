@@ -1,20 +1,19 @@
 """Finds the Ray that a sweep runs on: its own, the caller's, or a cluster."""
 
+import importlib.util
 import os
-import re
 import socket
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, suppress
 from enum import Enum, auto
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from ensweep.support.errors import EnsweepError
-from ensweep.support.text import cause_of
 from ensweep.sweeping.run_options import RayOptions
 from ensweep.sweeping.running.local_ray import LOCAL, local_ray
-from ensweep.sweeping.running.ray_start import environment, private, start_ray, without_notices
+from ensweep.sweeping.running.ray_start import environment, private, running_ray
 
 CONNECT_SECONDS = 5
 
@@ -43,6 +42,30 @@ def cluster_address(options: RayOptions) -> str | None:
     return None if not address or address == LOCAL else address
 
 
+def lack_of_ray(options: RayOptions) -> str | None:
+    """Why there is no Ray to run on, if there is none. A cluster that cannot be joined is an error."""
+    address = cluster_address(options)
+    if _is_connected():
+        return None
+    # The reaper needs process groups.
+    if address is None and not hasattr(os, "killpg"):
+        return "ensweep starts no Ray on Windows; to use every core, run it in WSL"
+    with suppress(ImportError):
+        if importlib.util.find_spec("ray") is not None:
+            return None
+    if address is not None:
+        raise EnsweepError(
+            f"The cluster at {address} needs Ray, which is not installed here; run pip install ray, "
+            "or set ray.address=local."
+        )
+    return "Ray is not installed (there is none for an Intel Mac)"
+
+
+def _is_connected() -> bool:
+    ray = sys.modules.get("ray")
+    return ray is not None and ray.is_initialized()
+
+
 def refuse_vanishing(out: Path) -> None:
     if "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ and "runtime_resources" in out.resolve().parts:
         raise EnsweepError(
@@ -55,13 +78,18 @@ def refuse_vanishing(out: Path) -> None:
 def connected(options: RayOptions) -> Iterator[Venue]:
     """A Ray that the caller has started or joined is used as it is."""
     address = cluster_address(options)
-    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+    if _is_connected():
         _require_same(options.address)
         yield Venue.CALLERS if private("worker", "_global_node", "head") is True else Venue.CLUSTER
         return
     quiet = {name: os.environ.get(name, value) for name, value in _QUIET.items()}
-    with environment(quiet), local_ray(options) if address is None else _cluster(address):
-        yield Venue.OWN if address is None else Venue.CLUSTER
+    if address is None:
+        with environment(quiet), local_ray(options):
+            yield Venue.OWN
+    else:
+        _probe(address)
+        with environment(quiet), running_ray(f"Cannot use the Ray cluster at {address}", address=address):
+            yield Venue.CLUSTER
 
 
 def _require_same(address: str | None) -> None:
@@ -72,22 +100,6 @@ def _require_same(address: str | None) -> None:
             f"ray.address is {address}, but this process is connected to the Ray at {current}; "
             "call ray.shutdown() first, or leave ray.address out."
         )
-
-
-@contextmanager
-def _cluster(address: str) -> Iterator[None]:
-    _probe(address)
-    import ray
-
-    with ExitStack() as stack:
-        stack.enter_context(without_notices())
-        stack.callback(ray.shutdown)
-        try:
-            start_ray(address=address)
-        except Exception as error:
-            reason = re.sub(r"^\w+: ", "", cause_of(error))
-            raise EnsweepError(f"Cannot use the Ray cluster at {address}: {reason}") from error
-        yield
 
 
 def _probe(address: str) -> None:
@@ -110,4 +122,5 @@ def _probe(address: str) -> None:
 def _speaks_grpc(connection: socket.socket) -> bool:
     """Ray itself would wait over a minute for another server, such as its own dashboard, to answer."""
     connection.sendall(_HTTP2_GREETING)
-    return connection.recv(9, socket.MSG_WAITALL)[3:4] == _HTTP2_SETTINGS
+    with connection.makefile("rb") as answer:
+        return answer.read(9)[3:4] == _HTTP2_SETTINGS

@@ -3,8 +3,9 @@
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
+from ensweep.support.console import say
 from ensweep.sweeping.run_options import RayOptions
-from ensweep.sweeping.running.cluster import cluster_address, connected
+from ensweep.sweeping.running.cluster import cluster_address, connected, lack_of_ray
 from ensweep.sweeping.running.pool import InlinePool, Pool
 
 if TYPE_CHECKING:
@@ -20,6 +21,9 @@ class Fleet:
         if self._pool is not None and self._pool.options == options:
             return self._pool
         if grid_size == 1 and cluster_address(options) is None:
+            return InlinePool(options.cpus_per_trial)
+        if lack := lack_of_ray(options):
+            say(f"The trials run one after another, as {lack}.")
             return InlinePool(options.cpus_per_trial)
         self.close()
         venue = self._stack.enter_context(connected(options))

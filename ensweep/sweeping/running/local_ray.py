@@ -18,16 +18,8 @@ import psutil
 
 from ensweep.support.errors import EnsweepError
 from ensweep.support.machine import memory_limit, usable_cores
-from ensweep.support.text import cause_of
 from ensweep.sweeping.run_options import RayOptions
-from ensweep.sweeping.running.ray_start import (
-    environment,
-    private,
-    replaced,
-    skip,
-    start_ray,
-    without_notices,
-)
+from ensweep.sweeping.running.ray_start import environment, private, replaced, running_ray, skip
 from ensweep.sweeping.running.reaper import reaping
 
 LOCAL = "local"
@@ -57,29 +49,18 @@ def local_ray(options: RayOptions) -> Iterator[None]:
             constants.ENABLE_RAY_CLUSTER = False
         short = len(tempfile.gettempdir()) <= LONGEST_TEMP_PATH
         folder = tempfile.mkdtemp(prefix="ensweep", dir=None if short else "/tmp")
-        stack.enter_context(without_notices())
         group = stack.enter_context(reaping(folder))
-        import ray
-
-        # Before the reaper: in a container, Ray exits a driver that finds its raylet gone.
-        stack.callback(ray.shutdown)
-        try:
-            _start(options, folder, group)
-        except Exception as error:
-            raise EnsweepError(f"Ray did not start on this machine: {cause_of(error)}") from error
+        arguments = _resources(options) | {"_temp_dir": folder, "num_gpus": 0, "include_dashboard": False}
+        with (
+            replaced(subprocess.Popen, "__init__", lambda start: _in_group(start, group)),
+            _asking_no_cloud(Path(folder)) as more,
+        ):
+            # It shuts down before the reaper acts: in a container, Ray exits a driver whose raylet is gone.
+            stack.enter_context(
+                running_ray("Ray did not start on this machine", address=LOCAL, **arguments, **more)
+            )
         _require_loopback()
         yield
-
-
-def _start(options: RayOptions, folder: str, group: int) -> None:
-    arguments = _resources(options)
-    with ExitStack() as stack:
-        stack.enter_context(replaced(subprocess.Popen, "__init__", lambda start: _in_group(start, group)))
-        # The API server asks cloud metadata addresses who we are, whatever is opted out of.
-        if not stack.enter_context(replaced(private("node", "Node"), "start_api_server", skip)):
-            arguments["runtime_env"] = {"env_vars": {"HOME": str(Path.home())}}
-            stack.enter_context(environment(_incurious_home(Path(folder))))
-        start_ray(address=LOCAL, num_gpus=0, include_dashboard=False, _temp_dir=folder, **arguments)
 
 
 def _resources(options: RayOptions) -> dict[str, Any]:
@@ -104,14 +85,25 @@ def _in_group(start: Callable[..., None], group: int) -> Callable[..., None]:
     return start_in_group
 
 
-def _incurious_home(folder: Path) -> dict[str, str]:
-    """With this file in its home, the API server takes its cloud as known, and asks nobody."""
+@contextmanager
+def _asking_no_cloud(folder: Path) -> Iterator[dict[str, Any]]:
+    """Ray's API server asks cloud metadata addresses who we are, whatever is opted out of.
+
+    So it is left out. Should a release rename it, a file in a home of its own makes it ask nobody.
+    Yields what `ray.init` then needs.
+    """
+    with replaced(private("node", "Node"), "start_api_server", skip) as is_left_out:
+        if is_left_out:
+            yield {}
+            return
     (folder / "ray_bootstrap_config.yaml").write_bytes(b"{}")
+    home = Path.home()
     with suppress(OSError):
         # The token is there, and the workers will look for it in the real home.
-        (tokens := Path.home() / ".ray").mkdir(exist_ok=True)
-        (folder / ".ray").symlink_to(tokens)
-    return {"HOME": str(folder), "PYTHONUSERBASE": site.getuserbase()}
+        (home / ".ray").mkdir(exist_ok=True)
+        (folder / ".ray").symlink_to(home / ".ray")
+    with environment({"HOME": str(folder), "PYTHONUSERBASE": site.getuserbase()}):
+        yield {"runtime_env": {"env_vars": {"HOME": str(home)}}}
 
 
 def _require_loopback() -> None:

@@ -1,10 +1,10 @@
 """What the scheduler needs of a pool of workers, and the pool of one that needs no Ray."""
 
 import math
-import queue
 import socket
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from ensweep.data.recording import Recording
@@ -38,7 +38,7 @@ class Member:
 
 
 class Pool:
-    """Members answer through one queue, so that a reply costs the same however many there are."""
+    """Members are called without waiting, and their replies are taken one at a time."""
 
     longest_slice: float
 
@@ -47,19 +47,15 @@ class Pool:
         self.idle: dict[Member, float] = {}
         # The hosts and samplers whose compiled code is in that host's cache.
         self.compiled: set[tuple[str | None, str]] = set()
-        self._replies: queue.SimpleQueue[tuple[Member, Reply]] = queue.SimpleQueue()
 
     def call(self, member: Member, method: str, *arguments: Any) -> None:
         raise NotImplementedError
 
     def next_reply(self, timeout: float) -> tuple[Member, Reply] | None:
-        try:
-            return self._replies.get(timeout=timeout)
-        except queue.Empty:
-            return None
+        raise NotImplementedError
 
     def has_replies(self) -> bool:
-        return not self._replies.empty()
+        raise NotImplementedError
 
     def resize(self, demand: Mapping[int, int]) -> None:
         """Fits the pool to that many unfinished trials of each size in bytes."""
@@ -80,12 +76,22 @@ class Pool:
 
 
 class InlinePool(Pool):
+    """It computes only when it is asked for the reply, so one trial is stored before the next begins."""
+
     # Signals are handled between slices.
     longest_slice = 0.25
 
     def __init__(self, threads: int) -> None:
         super().__init__()
-        self.idle[Member(Worker(threads), math.inf, socket.gethostname())] = 0.0
+        self._member = Member(Worker(threads), math.inf, socket.gethostname())
+        self.idle[self._member] = 0.0
+        self._calls: list[Callable[[], Reply]] = []
 
     def call(self, member: Member, method: str, *arguments: Any) -> None:
-        self._replies.put((member, getattr(member.worker, method)(*arguments)))
+        self._calls.append(partial(getattr(member.worker, method), *arguments))
+
+    def next_reply(self, timeout: float) -> tuple[Member, Reply] | None:
+        return (self._member, self._calls.pop()()) if self._calls else None
+
+    def has_replies(self) -> bool:
+        return bool(self._calls)

@@ -1,5 +1,6 @@
 """Long-lived Ray actors, as many as the trials need and the nodes can hold."""
 
+import queue
 import time
 import warnings
 from collections import Counter
@@ -79,6 +80,8 @@ class RayPool(Pool):
         self._actor_class: Any = ray.remote(Actor)
         # In the order of their creation.
         self._members: dict[Member, None] = {}
+        # All answer through one queue, so that a reply costs the same however many there are.
+        self._replies: queue.SimpleQueue[tuple[Member, Reply]] = queue.SimpleQueue()
         self._shared: dict[str, Any] = {}
         self._versions = versions()
         self._named_versions: set[tuple[str, str]] = set()
@@ -91,10 +94,12 @@ class RayPool(Pool):
         reference.future().add_done_callback(lambda future: self._replies.put((member, _reply(future))))
 
     def next_reply(self, timeout: float) -> tuple[Member, Reply] | None:
-        answer = super().next_reply(timeout)
-        if answer is None or answer[0] not in self._members:
+        try:
+            member, reply = self._replies.get(timeout=timeout)
+        except queue.Empty:
             return None
-        member, reply = answer
+        if member not in self._members:
+            return None
         if isinstance(reply, Hello):
             self._admit(member, reply)
             return None
@@ -108,7 +113,10 @@ class RayPool(Pool):
             # Its idle neighbours may have died with it, and would each cost a trial an attempt.
             for neighbour in [each for each in self.idle if each.host == member.host]:
                 self.discard(neighbour)
-        return answer
+        return member, reply
+
+    def has_replies(self) -> bool:
+        return not self._replies.empty()
 
     def resize(self, demand: Mapping[int, int]) -> None:
         if (now := time.monotonic()) < self._next_resize:

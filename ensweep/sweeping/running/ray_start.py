@@ -11,6 +11,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from ensweep.support.errors import EnsweepError
+from ensweep.support.text import cause_of
+
 MISSING: Any = object()
 
 
@@ -44,13 +47,6 @@ def skip(_: Any) -> Callable[..., None]:
 
 
 @contextmanager
-def without_notices() -> Iterator[None]:
-    """Ray prints a paragraph about each lost worker or node, whatever its log level. We say it in a line."""
-    with replaced(private("worker"), "print_to_stdstream", skip):
-        yield
-
-
-@contextmanager
 def environment(values: Mapping[str, str]) -> Iterator[None]:
     before = {name: os.environ.get(name) for name in values}
     os.environ.update(values)
@@ -64,13 +60,29 @@ def environment(values: Mapping[str, str]) -> Iterator[None]:
                 os.environ[name] = value
 
 
-def start_ray(**arguments: Any) -> None:
+@contextmanager
+def running_ray(failure: str, **arguments: Any) -> Iterator[None]:
+    """From `ray.init` to `ray.shutdown`. If it does not start, the error begins with `failure`."""
+    import ray
+
+    # Ray prints a paragraph about each lost worker or node, whatever its log level. We say it in a line.
+    with replaced(private("worker"), "print_to_stdstream", skip):
+        try:
+            _init(failure, arguments)
+            yield
+        finally:
+            ray.shutdown()
+
+
+def _init(failure: str, arguments: dict[str, Any]) -> None:
     import ray
 
     handler = signal.getsignal(signal.SIGTERM)
     try:
         with warnings.catch_warnings(action="ignore"), _muted():
             ray.init(logging_level=logging.CRITICAL, log_to_driver=False, **arguments)
+    except Exception as error:
+        raise EnsweepError(f"{failure}: {cause_of(error).partition(': ')[2] or repr(error)}") from error
     finally:
         # Ray installs a handler of its own.
         if handler is not None and threading.current_thread() is threading.main_thread():
