@@ -106,8 +106,13 @@ def run_fit(recording: Recording, request: FitRequest, *, progress: bool) -> Res
 
     settings = request.settings
     settings.check(recording.n_neurons)
-    with _compile_notice(settings.name) if progress and settings.compiles else nullcontext():
+    text = f"Compiling {settings.name}: up to a minute, and only on its first use."
+    notice = say_later(COMPILE_NOTICE_SECONDS, text, problem=True) if progress and settings.compiles else None
+    try:
         settings.warm_up()
+    finally:
+        if notice:
+            notice.cancel()
     with _noting_interrupt(settings.runs_in_slices) as interrupted:
         threads = request.threads or usable_cores()
         run = Run(recording, settings, request.prior, request.seed, threads=threads, holdout=request.holdout)
@@ -130,16 +135,6 @@ def run_fit(recording: Recording, request: FitRequest, *, progress: bool) -> Res
             f"Interrupted after step {result.steps:,}: the result is what there was by then.",
         )
     return result
-
-
-@contextmanager
-def _compile_notice(sampler: str) -> Iterator[None]:
-    text = f"Compiling {sampler}: up to a minute, and only on its first use."
-    notice = say_later(COMPILE_NOTICE_SECONDS, text, problem=True)
-    try:
-        yield
-    finally:
-        notice.cancel()
 
 
 @contextmanager

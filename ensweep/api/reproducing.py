@@ -2,12 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
+from ensweep.api.sweeping import Session
+from ensweep.report.paper.claims import CLAIMS, NOISE, SIZE_RATIOS
+from ensweep.report.paper.reproduction import Reproduction, write_reproduction
 from ensweep.support.errors import EnsweepError
-
-if TYPE_CHECKING:
-    from ensweep.report.paper.reproduction import Reproduction
 
 # The user's recording goes first, so that a fault in it shows at once.
 SWEEPS = ("real", "annealing", "baseline", "tau", "ablation", "noise", "imbalance", "scaling")
@@ -108,16 +107,12 @@ class Request:
 
     def sweeps_read_twice(self) -> list[str]:
         """Those to run under the pseudo-code's reading too; none where the user has chosen a reading."""
-        from ensweep.report.paper.claims import CLAIMS
-
         if any(change.startswith("sampler.newborns=") for change in self.changes):
             return []
         return [name for name in self.sweeps() if any(claim.sweep == name for claim in CLAIMS)]
 
     def several_overrides(self, sweep: str) -> list[str]:
         """The sweep with several newborns: only the trials that this changes and that a claim reads."""
-        from ensweep.report.paper.claims import NOISE, SIZE_RATIOS
-
         lambda0, lambda1 = (",".join(map(str, rates)) for rates in zip(*NOISE, strict=True))
         judged = {
             "noise": [
@@ -158,13 +153,9 @@ def _last_of_each_key(arguments: Sequence[str]) -> list[str]:
     return list({argument.partition("=")[0]: argument for argument in arguments}.values())
 
 
-def reproduce(arguments: Sequence[str] = (), announce: Callable[[str], None] = print) -> "Reproduction":
+def reproduce(arguments: Sequence[str] = (), announce: Callable[[str], None] = print) -> Reproduction:
     """Run what is missing of the paper's sweeps, and write <out>/reproduce-<preset>/claims.html."""
     request = Request.parse(arguments)
-
-    from ensweep.api.sweeping import Session
-    from ensweep.report.paper.reproduction import write_reproduction
-
     names = request.sweeps()
     sweeps, several = {}, {}
     with Session() as session:

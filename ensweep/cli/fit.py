@@ -1,6 +1,5 @@
 """`ensweep fit FILE`: the ensembles of one recording, as a page, tables and pictures."""
 
-import argparse
 import difflib
 import os
 import warnings
@@ -14,17 +13,16 @@ from ensweep.api.request import DEFAULT_SAMPLERS, PRIOR_KEYS, SAMPLER_KEYS, FitR
 from ensweep.api.result import Result
 from ensweep.api.summary import summary_lines
 from ensweep.cli import outputs, relate
-from ensweep.cli.keys import file_options, split_keys
-from ensweep.cli.parser import Parser
+from ensweep.cli.keys import PATH_HELP, file_options, read_command, split_keys
 from ensweep.cli.pictures import Pictures
 from ensweep.data.covariates.keys import VARIABLE_KEYS, keys_written_as, with_keys
 from ensweep.data.loading import Loader
-from ensweep.data.options import DATA_KEYS, parse_value
+from ensweep.data.options import DATA_KEYS, FileOptions, parse_value
 from ensweep.methods.user.failures import own_traceback
 from ensweep.support.checks import require_choice
 from ensweep.support.console import say
 from ensweep.support.errors import EnsweepError, EnsweepWarning
-from ensweep.support.text import digest, folder_name
+from ensweep.support.text import folder_name
 from ensweep.sweeping.run_options import DEFAULT_OUT
 
 if TYPE_CHECKING:
@@ -32,18 +30,10 @@ if TYPE_CHECKING:
 
 EXPORTS = ("mat", "bine", "nwb")
 _GROUPS = {"data": DATA_KEYS, "sampler": frozenset().union(*SAMPLER_KEYS.values()), "prior": PRIOR_KEYS}
-_KEYS = {
-    *_GROUPS,
-    "seed",
-    "holdout",
-    "threads",
-    "out",
-    "name",
-    "export",
-    "relate",
-    *(f"relate.{key}" for key in relate.RELATE_KEYS),
-    *(f"given.{key}" for key in VARIABLE_KEYS),
-} | {f"{group}.{key}" for group, keys in _GROUPS.items() for key in keys}
+_GROUPS |= {"relate": frozenset(relate.RELATE_KEYS), "given": frozenset(VARIABLE_KEYS)}
+_KEYS = {"data", "sampler", "prior", "relate", "seed", "holdout", "threads", "out", "name", "export"}
+_KEYS |= {f"{group}.{key}" for group, keys in _GROUPS.items() for key in keys}
+ABOUT = "Find the ensembles of one recording."
 KEYS_HELP = f"""\
 keys (a group's name may be left out, as in bin_width=0.02):
   data.KEY=VALUE       how to read the file; try them with ensweep inspect
@@ -65,27 +55,13 @@ Ctrl-C stops the fit and writes what there is."""
 
 
 def main(argv: list[str]) -> int:
-    parser = Parser(
-        prog="ensweep fit",
-        description="Find the ensembles of one recording.",
-        epilog=KEYS_HELP,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
-    parser.add_argument("path", help="a file, a folder or a quoted glob")
-    parser.add_argument("keys", nargs="*", metavar="KEY=VALUE", default=[])
-    arguments = parser.parse_args(argv)
-    path, typed = arguments.path, split_keys(arguments.keys)
+    path, *words = read_command(argv, "fit", ABOUT, KEYS_HELP, path=PATH_HELP)
+    typed = split_keys(words)
     keys = {_full_key(key, ":" in typed.get("sampler", "")): text for key, text in typed.items()}
     out, name = Path(keys.pop("out", "") or DEFAULT_OUT).expanduser(), keys.pop("name", "")
     formats, specs = _listed(keys.pop("export", "")), _listed(keys.pop("relate", ""))
-    relating = {key.removeprefix("relate."): text for key, text in _pop_group(keys, "relate").items()}
-    if "seed" in keys and keys.keys() & {"data.surrogate", "data.plant"}:
-        keys.setdefault("data.seed", keys["seed"])
-    options = file_options(path, _pop_group(keys, "data"))
-    giving = {key.removeprefix("given."): text for key, text in _pop_group(keys, "given").items()}
-    if giving and not options.given:
-        raise EnsweepError(f"given.{min(giving)} says how to read a variable; name one with given=FILE.")
-    options.given = [with_keys(spec, giving) for spec in _listed(options.given or "")] or None
+    relating, giving = _pop_group(keys, "relate"), _pop_group(keys, "given")
+    options = _file_options(path, keys, giving)
     request = FitRequest.of(**{key.rpartition(".")[2]: _value(key, text) for key, text in keys.items()})
     request.settings.check_given(options.given is not None)
     _check_exports(formats, request)
@@ -95,10 +71,9 @@ def main(argv: list[str]) -> int:
     request.settings.check(recording.n_neurons)
     with keys_written_as("relate.rate=30"):
         question = relate.prepared(specs, relating, recording, path) if specs or relating else None
-    # A fit of other data or with other keys gets another folder, so that none is overwritten by chance.
     values = [recording.values_hash()] if request.settings.reads_values else []
-    identity = digest(recording.content_hash(), *values, request.config())[:6]
-    folder = out / folder_name(name or f"fit-{Path(path).resolve().stem[:40]}-{identity}")
+    name = name or outputs.new_name("fit", path, recording.content_hash(), *values, request.config())
+    folder = out / folder_name(name)
     outputs.prepare(folder)
 
     try:
@@ -111,16 +86,28 @@ def main(argv: list[str]) -> int:
     say(*summary_lines(result))
     for warning in result.warnings:
         warnings.warn(warning, EnsweepWarning, stacklevel=1)
-    written, relations = outputs.write_result(folder, result), None
-    if question is not None:
-        relations = question(result)
-        say("", *relations.summary().splitlines())
-        written += outputs.write_tables(folder, relations.tables())
-    written += _write_exports(folder, result, relations, formats, Path(path).expanduser())
-    pictures = Pictures(folder, result, {} if relations is None else relations.by_variable)
-    pictures.write()
-    outputs.announce(folder, written + pictures.files())
+    with outputs.announced(folder) as written:
+        written += outputs.write_result(folder, result)
+        relations = None if question is None else question(result)
+        if relations is not None:
+            say("", *relations.summary().splitlines())
+            written += outputs.write_tables(folder, relations.tables())
+        written += _write_exports(folder, result, relations, formats, Path(path).expanduser())
+        pictures = Pictures(folder, result, {} if relations is None else relations.by_variable)
+        pictures.write()
+        written += pictures.files()
     return 130 if result.interrupted else 0
+
+
+def _file_options(path: str, keys: dict[str, str], giving: dict[str, str]) -> FileOptions:
+    """Takes the data keys out of `keys`."""
+    if "seed" in keys and keys.keys() & {"data.surrogate", "data.plant"}:
+        keys.setdefault("data.seed", keys["seed"])
+    options = file_options(path, _pop_group(keys, "data"))
+    if giving and not options.given:
+        raise EnsweepError(f"given.{min(giving)} says how to read a variable; name one with given=FILE.")
+    options.given = [with_keys(spec, giving) for spec in _listed(options.given or "")] or None
+    return options
 
 
 def _listed(text: str) -> list[str]:
@@ -131,12 +118,13 @@ def _listed(text: str) -> list[str]:
 
 
 def _pop_group(keys: dict[str, str], group: str) -> dict[str, str]:
-    return {key: keys.pop(key) for key in list(keys) if key.partition(".")[0] == group}
+    own = [key for key in keys if key.partition(".")[0] == group]
+    return {key.removeprefix(f"{group}."): keys.pop(key) for key in own}
 
 
 def _full_key(key: str, takes_any: bool) -> str:
     """Only a user's own method knows its keys."""
-    for candidate in (key, *(f"{group}.{key}" for group in _GROUPS)):
+    for candidate in (key, *(f"{group}.{key}" for group in ("data", "sampler", "prior"))):
         if candidate in _KEYS:
             return candidate
     if takes_any and key.removeprefix("sampler.").isidentifier():
@@ -152,6 +140,8 @@ def _full_key(key: str, takes_any: bool) -> str:
 
 
 def _value(key: str, text: str) -> Any:
+    if key == "sampler" and os.path.lexists(text.rpartition(":")[0]):
+        return text
     if "," in text or "(" in text:
         raise EnsweepError(
             f"fit takes one value for {key}; sweep with: ensweep -m data=file data.path=FILE ..."

@@ -1,12 +1,12 @@
 """ensweep inspect: what a file holds, and how it would be read."""
 
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from ensweep.cli.keys import file_options, split_keys
-from ensweep.cli.parser import Parser
+from ensweep.cli.keys import PATH_HELP, file_options, read_command, split_keys
 from ensweep.data.loading import Loader
 from ensweep.data.options import FileOptions
 from ensweep.data.readers.inputs import find_inputs
@@ -14,23 +14,15 @@ from ensweep.data.recording import Recording
 from ensweep.data.sources import AmbiguousInput, Source, listing
 from ensweep.support.errors import EnsweepWarning
 
+ABOUT = "Say what a file holds and how it would be read."
+KEYS_HELP = "keys: any data.KEY=VALUE that you want to try; data=alm is the paper's recipe."
 _FILES_SHOWN, _VARIABLES_SHOWN = 3, 40
 
 
 def main(argv: list[str]) -> int:
-    parser = Parser(prog="ensweep inspect", description="Say what a file holds and how it would be read.")
-    parser.add_argument("path", help="a file, a folder or a quoted glob")
-    parser.add_argument(
-        "keys",
-        nargs="*",
-        default=[],
-        metavar="data.KEY=VALUE",
-        help="keys to try; data=alm is the paper's recipe",
-    )
-    arguments = parser.parse_args(argv)
-    options = file_options(arguments.path, split_keys(arguments.keys))
-    loader = Loader()
-    paths = find_inputs(arguments.path, options.labels)
+    given, *words = read_command(argv, "inspect", ABOUT, KEYS_HELP, path=PATH_HELP)
+    options, loader = file_options(given, split_keys(words)), Loader()
+    paths = find_inputs(given, options.labels)
     for path in paths[:_FILES_SHOWN]:
         _show_contents(loader, path, options)
     if len(paths) > _FILES_SHOWN:
@@ -57,12 +49,9 @@ def _show_contents(loader: Loader, path: Path, options: FileOptions) -> None:
         print(f"  {name:{width}}  {variable.summary}" if name else f"  {variable.summary}")
     if len(shown) < len(variables):
         print(f"  also {listing((name for name, _ in variables[len(shown) :]), most=3)}")
-    if not contents.variables:
-        return
-    try:
-        _show_events(loader.source(path, options))
-    except AmbiguousInput:
-        return
+    if contents.variables:
+        with suppress(AmbiguousInput):
+            _show_events(loader.source(path, options))
 
 
 def _show_events(source: Source) -> None:

@@ -1,7 +1,7 @@
 """`ensweep relate FIT VARIABLE ...`: what each ensemble follows."""
 
-import argparse
 import os
+import re
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING
 
 from ensweep.api.result import Result, load_result
 from ensweep.cli import outputs
-from ensweep.cli.keys import split_keys
-from ensweep.cli.parser import Parser
+from ensweep.cli.keys import FIT_HELP, read_command, split_keys
 from ensweep.cli.pictures import Pictures
 from ensweep.data.covariates.keys import VARIABLE_KEYS, with_keys
 from ensweep.data.options import parse_value
@@ -22,6 +21,7 @@ if TYPE_CHECKING:
     from ensweep.api.answers import Relations
 
 RELATE_KEYS = ("window", "kinds", *VARIABLE_KEYS)
+ABOUT = "Test what each ensemble follows: stimuli, events or behaviour."
 KEYS_HELP = """\
 A variable is a sampled series, events or intervals. A column is a title, or a number from 1.
 
@@ -44,35 +44,28 @@ other keys:
 
 
 def main(argv: list[str]) -> int:
-    parser = Parser(
-        prog="ensweep relate",
-        description="Test what each ensemble follows: stimuli, events or behaviour.",
-        epilog=KEYS_HELP,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
-    parser.add_argument("fit", help="the folder of ensweep fit, or a saved result")
-    parser.add_argument("words", nargs="+", metavar="VARIABLE", help="FILE or FILE:VARIABLE; then any keys")
-    arguments = parser.parse_args(argv)
-    specs = [word for word in arguments.words if not _is_key(word)]
-    keys = split_keys([word for word in arguments.words if word not in specs])
+    variable = "FILE or FILE:VARIABLE; more may follow"
+    fit, *words = read_command(argv, "relate", ABOUT, KEYS_HELP, fit=FIT_HELP, VARIABLE=variable)
+    specs = [word for word in words if not _is_key(word)]
+    keys = split_keys([word for word in words if word not in specs])
     for key in keys:
         require_choice("The key", key, (*RELATE_KEYS, "seed", "out"))
-    result = load_result(arguments.fit)
+    result = load_result(fit)
     question = prepared(specs, keys, result.recording)
-    folder = Path(keys["out"]).expanduser() if keys.get("out") else outputs.folder_of(arguments.fit)
+    folder = Path(keys["out"]).expanduser() if keys.get("out") else outputs.folder_of(fit)
     outputs.prepare(folder)
     relations = question(result)
     say(*relations.summary().splitlines())
-    written = outputs.write_tables(folder, relations.tables())
-    pictures = Pictures(folder, result, relations.by_variable)
-    pictures.write()
-    outputs.announce(folder, written + pictures.files())
+    with outputs.announced(folder) as written:
+        written += outputs.write_tables(folder, relations.tables())
+        pictures = Pictures(folder, result, relations.by_variable)
+        pictures.write()
+        written += pictures.files()
     return 0
 
 
 def _is_key(word: str) -> bool:
-    key, equals, _ = word.partition("=")
-    return bool(equals) and " " not in key and not os.path.lexists(word.partition(":")[0])
+    return bool(re.match(r"[^ /\\]*=", word)) and not os.path.lexists(word.partition(":")[0])
 
 
 def prepared(

@@ -16,11 +16,17 @@ MOST_CAUSES = 20
 
 
 def main(argv: list[str]) -> int:
-    parser = Parser(prog="ensweep status", description="Show what is finished, failed and left.")
-    parser.add_argument("dir", nargs="?", default=DEFAULT_OUT, help="a sweep's folder, or an out folder")
-    for folder in sweep_folders(Path(parser.parse_args(argv).dir)):
+    for folder in sweeps_named(argv, "status", "Show what is finished, failed and left."):
         say(*_lines(folder))
     return 0
+
+
+def sweeps_named(argv: list[str], command: str, description: str) -> list[Path]:
+    """The folders of the sweeps that a command on stored sweeps is given."""
+    parser = Parser(prog=f"ensweep {command}", description=description)
+    about = f"a sweep's folder, or an out folder for all of its sweeps (default: {DEFAULT_OUT})"
+    parser.add_argument("dir", metavar="DIR", nargs="?", default=DEFAULT_OUT, help=about)
+    return sweep_folders(Path(parser.parse_args(argv).dir))
 
 
 def _lines(folder: Path) -> Iterator[str]:
@@ -37,16 +43,8 @@ def _lines(folder: Path) -> Iterator[str]:
     failed = sum(map(len, causes.values()))
     left = len(plan.trials) - len(finished) - failed
     is_unfinished = left or (plan.search is not None and plan.search.fresh is None)
-    state = (
-        "running"
-        if is_running
-        else "stopped"
-        if is_unfinished
-        else "ended with failures"
-        if failed
-        else "complete"
-    )
-    yield f"{plan.name} ({folder}): {state}"
+    state = "stopped" if is_unfinished else "ended with failures" if failed else "complete"
+    yield f"{plan.name} ({folder}): {'running' if is_running else state}"
     total = counted(len(plan.trials), "trial")
     yield f"  {total}: {len(finished):,} finished, {failed:,} failed, {left:,} left"
     if plan.search:

@@ -20,9 +20,10 @@ def until_stopped(work: Callable[[], int], farewell: str) -> int:
     """
     if threading.current_thread() is not threading.main_thread():
         return work()
-    # Under nohup, a closed terminal must not end the command.
-    hang_up = [] if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else [signal.SIGHUP]
-    numbers = [signal.SIGINT, signal.SIGTERM, *hang_up]
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    # Windows has no SIGHUP. Under nohup, a closed terminal must not end the command.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
     received: list[int] = []
     leaving = threading.Lock()
 
