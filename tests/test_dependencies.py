@@ -6,11 +6,12 @@ import sys
 import tomllib
 from pathlib import Path
 
+import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 ROOT = Path(__file__).parents[1]
-PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 DISTRIBUTIONS = {"hydra": "hydra-core", "sklearn": "scikit-learn", "yaml": "pyyaml"}
 # Older ones install beside NumPy 2, and then fail on import.
 FIRST_FOR_NUMPY_2 = {
@@ -22,11 +23,16 @@ FIRST_FOR_NUMPY_2 = {
 }
 
 
-def requirements(*extras):
+def requirements(*extras, system="linux", machine="x86_64"):
     lines = PROJECT["dependencies"] + [
         line for extra in extras for line in PROJECT["optional-dependencies"][extra]
     ]
-    return {canonicalize_name(each.name): each.specifier for each in map(Requirement, lines)}
+    wanted = {}
+    for each in map(Requirement, lines):
+        if not each.marker or each.marker.evaluate({"sys_platform": system, "platform_machine": machine}):
+            name = canonicalize_name(each.name)
+            wanted[name] = each.specifier & wanted.get(name, "")
+    return wanted
 
 
 def imported_by_the_source():
@@ -50,6 +56,21 @@ def test_each_has_a_lower_bound_that_works_with_numpy_2():
     for name, specifier in requirements("nwb", "postgres").items():
         (lowest,) = (each.version for each in specifier if each.operator == ">=")
         assert Requirement(f"{name}>={FIRST_FOR_NUMPY_2.get(name, 0)}").specifier.contains(lowest), name
+
+
+@pytest.mark.parametrize(
+    ("system", "machine", "has_ray", "has_new_numba"),
+    [
+        ("linux", "aarch64", True, True),
+        ("darwin", "arm64", True, True),
+        ("darwin", "x86_64", False, False),
+        ("win32", "AMD64", False, True),
+    ],
+)
+def test_no_system_is_asked_for_what_has_no_wheel_there(system, machine, has_ray, has_new_numba):
+    wanted = requirements(system=system, machine=machine)
+    assert ("ray" in wanted) == has_ray
+    assert ("0.63.0" in wanted["numba"], "0.46.0" in wanted["llvmlite"]) == (has_new_numba,) * 2
 
 
 def test_the_constraints_are_plain_pins_within_the_bounds():

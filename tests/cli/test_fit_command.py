@@ -64,12 +64,14 @@ def test_a_mistake_gets_one_line_before_any_work(arguments, complaint, capsys, t
     assert not (tmp_path / "ensweep-out").exists()
 
 
-def test_ctrl_c_writes_what_there_is(recording, tmp_path):
-    ensweep.fit(recording)
+def test_ctrl_c_writes_what_there_is(tmp_path):
+    # It says at once that it is under way.
+    script = "from ensweep.support import console; console.FIRST_LINE_SECONDS = 0\n"
+    script += "from ensweep.cli.main import main; raise SystemExit(main())"
     command = [
         sys.executable,
-        "-m",
-        "ensweep",
+        "-c",
+        script,
         "fit",
         "spikes.csv",
         "bin_width=0.02",
@@ -89,13 +91,12 @@ def test_ctrl_c_writes_what_there_is(recording, tmp_path):
     assert ensweep.load_result(tmp_path / "ensweep-out" / "a").ensembles["size"].tolist() == [10, 10, 10]
 
 
-def test_a_picture_that_cannot_be_written_is_told_after_the_summary(tmp_path):
-    (tmp_path / "ensweep-out" / "a" / "activity.png").mkdir(parents=True)
+def test_a_picture_that_cannot_be_written_is_told_after_the_summary(tmp_path, capsys):
+    (tmp_path / "ensweep-out" / "a" / "raster.png").mkdir(parents=True)
     (tmp_path / "mine.py").write_text("def find(recording, *, seed):\n    return [range(5)]\n")
     keys = ["bin_width=0.02", "sampler=mine.py:find", "name=a"]
-    done = subprocess.run(
-        [sys.executable, "-m", "ensweep", "fit", "spikes.csv", *keys], capture_output=True, text=True
-    )
-    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
-    assert "Cannot write" in done.stderr
-    assert done.stdout.count("1 ensemble of 5 neurons") == 1
+    assert main(["fit", "spikes.csv", *keys]) == 2
+    out, err = capsys.readouterr()
+    assert err.count("\n") == 1
+    assert "Cannot write" in err
+    assert out.count("1 ensemble of 5 neurons") == 1

@@ -1,6 +1,7 @@
 """Runs the real command, and reads back what it left."""
 
 import csv
+import io
 import os
 import shutil
 import socket
@@ -9,7 +10,7 @@ import sys
 import time
 import uuid
 from collections import Counter, namedtuple
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from functools import cache
 from pathlib import Path
 
@@ -17,6 +18,7 @@ import psutil
 
 from ensweep import simulate
 from ensweep.analysis.run import Run
+from ensweep.cli.main import main
 from ensweep.methods.annealed import AnnealedMethod
 from ensweep.methods.mcmc.priors import PRIORS
 from ensweep.sweeping.grid.app import launch
@@ -29,12 +31,19 @@ SMALL_DATA = [f"data.{key}={value}" for key, value in SHAPE.items()]
 SMALL = [*SMALL_DATA, f"sampler.steps={STEPS}", "report=false"]
 UNTRACKED = [*SMALL, "tracking.enabled=false"]
 ENSWEEP = [sys.executable, "-m", "ensweep"]
+CHECKOUT = Path(__file__).parents[2]
 
 Start = namedtuple("Start", "seed pid node steps progress")
 
 
 def job_of(*overrides):
     return launch(overrides, lambda job: job)
+
+
+def status_of(folder):
+    with redirect_stdout(io.StringIO()) as said:
+        assert main(["status", str(folder)]) == 0
+    return said.getvalue()
 
 
 def wait_for(condition, seconds=180):
@@ -133,8 +142,9 @@ def assert_whole(folder, seeds, uri=None):
         row["trial_id"]: 1 for row in rows
     }
     assert {run.info.status for run in [parent, *children]} == {"FINISHED"}
+    client = client_of(uri)
     for run in children:
-        assert len(client_of(uri).get_metric_history(run.info.run_id, "wall_seconds")) == STEPS
+        assert len(client.get_metric_history(run.info.run_id, "wall_seconds")) == STEPS
 
 
 class Command:
@@ -194,7 +204,7 @@ class Lab:
             key: value for key, value in os.environ.items() if not key.startswith(("RAY_", "MLFLOW_"))
         }
         self.environment = inherited | {
-            "PYTHONPATH": str(Path(__file__).parent / "saboteur"),
+            "PYTHONPATH": os.pathsep.join([str(Path(__file__).parent / "saboteur"), str(CHECKOUT)]),
             "SABOTAGE": str(self.orders),
             "LAB": self._mark,
             # Or naming a Ray process would overwrite the environment by which it is recognised.

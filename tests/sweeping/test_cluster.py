@@ -4,6 +4,7 @@ import itertools
 import json
 import re
 import secrets
+import shlex
 import signal
 import socket
 import sys
@@ -13,16 +14,17 @@ import numpy as np
 import pytest
 
 from ensweep import simulate
+from ensweep.cli.main import main
 from ensweep.methods.mcmc.kernels.cache import cache_root
 from tests.sweeping.harness import (
     ENSWEEP,
     SMALL,
-    SMALL_DATA,
     UNTRACKED,
     Lab,
     assert_whole,
     csv_rows,
     free_port,
+    status_of,
     undisturbed,
     wait_for,
 )
@@ -91,11 +93,12 @@ def lab(cluster, tmp_path, empty_database):
 def test_demand_ends_with_the_driver_and_leaves_the_user_s_own_request(cluster, lab):
     cluster.resize(0)
     cluster.ask("request", 2)
-    for number, status in ((signal.SIGHUP, 129), (signal.SIGKILL, -9)):
+    for number, status in ((signal.SIGHUP, 129), (signal.SIGTERM, 143), (signal.SIGKILL, -9)):
         sweep = lab.start(*UNTRACKED, "seed=range(6)", cluster.key)
         sweep.until(lambda: cluster.ask("demand") == [ACTOR] * 6)
         sweep.process.send_signal(number)
-        sweep.ends(status)
+        sweep.process.wait(3)
+        assert ("run the same command again to resume" in sweep.ends(status)) == (status > 0)
         wait_for(lambda: cluster.ask("demand") == [], 30)
     assert cluster.ask("requested") == [{"CPU": 1}] * 2
 
@@ -128,39 +131,28 @@ def test_the_pool_asks_for_nodes_grows_into_them_and_outlives_their_loss_and_pre
     wait_for(lambda: cluster.ask("demand") == [], 30)
 
 
-def test_workers_need_no_file_of_the_driver_s_and_start_the_long_trials_first(cluster, lab):
+def test_workers_need_no_file_of_the_driver_s_start_long_trials_first_and_a_user_s_method_fails_alone(
+    cluster, lab
+):
     cluster.resize(1)
     np.save(lab.folder / "raster.npy", simulate(12, 80, 2).raster)
-    (lab.orders / "private").write_text(str(lab.folder))
-    data = ["data=file", f"data.path={lab.folder / 'raster.npy'}", f"out={lab.out}", "name=s"]
-    lab.run(*data, "sampler.steps=10,300,50", cluster.key, "tracking.enabled=false", "report=false")
-    assert [start.steps for start in lab.starts()] == ["300", "50", "10"]
-    assert [row["status"] for row in csv_rows(lab.sweep / "results.csv")] == ["finished"] * 3
-
-
-def test_a_user_s_method_reaches_the_workers_without_its_file_and_fails_alone(cluster, lab):
-    cluster.resize(1)
     (lab.folder / "mine.py").write_text(
         "def find(recording, *, seed, groups: int = 1):\n"
         "    return [row % groups for row in range(recording.n_neurons)]\n"
     )
     (lab.orders / "private").write_text(str(lab.folder))
-    keys = [
-        f"sampler={lab.folder / 'mine.py'}:find",
-        "sampler.groups=0,3",
-        "seed=0,1",
-        f"out={lab.out}",
-        "name=s",
-    ]
-    output = lab.run(
-        *SMALL_DATA, *keys, cluster.key, "tracking.enabled=false", "report=false", status=1, traceback=True
-    )
+    data = ["data=file", f"data.path={lab.folder / 'raster.npy'}", f"out={lab.out}", "name=s", "seed=0,1"]
+    methods = [f"sampler=annealed,{lab.folder}/mine.py:find", "sampler.steps=10,300,50", "sampler.groups=0,3"]
+    bare = ["tracking.enabled=false", "report=false"]
+    output = lab.run(*data, *methods, *bare, cluster.key, status=1, traceback=True)
+    steps = [start.steps for start in lab.starts() if start.steps != "None"]
+    assert steps == ["300", "300", "50", "50", "10", "10"]
     rows = csv_rows(lab.sweep / "results.csv")
-    assert [(row["status"], row["ensembles_found"]) for row in rows] == [("failed", "")] * 2 + [
-        ("finished", "3")
-    ] * 2
+    assert [row["status"] for row in rows if row["sampler"] == "annealed"] == ["finished"] * 6
+    own = [(row["status"], row["ensembles_found"]) for row in rows if row["sampler"] != "annealed"]
+    assert own == [("failed", "")] * 2 + [("finished", "3")] * 2
     assert output.count("Failed: ") == 2
-    for text in (output, lab.run("status", lab.sweep, traceback=True)):
+    for text in (output, status_of(lab.sweep)):
         assert text.count('mine.py", line 2, in find') == 1
         assert "ZeroDivisionError" in text
 
@@ -182,28 +174,30 @@ def test_ray_job_submit(cluster, lab):
     cluster.resize(1)
     (lab.folder / "job").mkdir()
     (lab.folder / "job" / "mine.yaml").write_text("grid:\n  seed: range(6)")
-    ray = [Path(sys.executable).with_name("ray"), "job", "submit", "--working-dir=job"]
-    submit = [
-        *ray,
-        f"--address=http://127.0.0.1:{cluster.dashboard_port}",
-        "--",
-        *ENSWEEP,
-        "sweep=mine",
-        *SMALL,
-    ]
-    assert "would vanish with it; set out to an absolute path" in lab.spawn(*submit).ends(1)
-    lab.spawn(*submit, f"out={lab.out}", "name=s", "report=true").ends()
+    sweep = shlex.join([*ENSWEEP, "sweep=mine", *SMALL])
+    script = f'{sweep}; echo "status $?"; {sweep} out={shlex.quote(str(lab.out))} name=s report=true'
+    (lab.folder / "job" / "twice.sh").write_text(script)
+    submit = [Path(sys.executable).with_name("ray"), "job", "submit", "--working-dir=job"]
+    address = f"--address=http://127.0.0.1:{cluster.dashboard_port}"
+    output = lab.spawn(*submit, address, "--", "sh", "twice.sh").ends()
+    assert re.search("would vanish with it; set out to an absolute path.*status 2", output, re.DOTALL)
     assert (lab.sweep / "report.html").is_file()
     assert {start.node for start in lab.starts()} == set(cluster.ask("node_ids"))
     assert_whole(lab.sweep, SEEDS)
 
 
-def test_an_address_that_is_no_cluster_is_an_error_and_never_a_local_run(cluster, lab):
-    assert "Cannot reach Ray at" in lab.run(*UNTRACKED, f"ray.address=127.0.0.1:{free_port()}", status=2)
-    assert "not the address of a Ray head" in lab.run(*UNTRACKED, "ray.address=head", status=2)
+def test_an_address_that_is_no_cluster_is_an_error_and_never_a_local_run(cluster, lab, capsys, monkeypatch):
+    def complaint(address):
+        assert main([*UNTRACKED, f"out={lab.out}", f"ray.address={address}"]) == 2
+        (line,) = capsys.readouterr().err.splitlines()
+        return line
+
+    assert "Cannot reach Ray at" in complaint(f"127.0.0.1:{free_port()}")
+    assert "not the address of a Ray head" in complaint("head")
+    assert "not the address of a Ray head" in complaint(f"127.0.0.1:{cluster.dashboard_port}")
+    monkeypatch.setattr("ensweep.sweeping.running.cluster.CONNECT_SECONDS", 0.2)
     with socket.create_server(("127.0.0.1", 0)) as silent:
-        output = lab.run(*UNTRACKED, f"ray.address=127.0.0.1:{silent.getsockname()[1]}", status=2)
-    assert len(output.splitlines()) == 2
-    dashboard = f"ray.address=127.0.0.1:{cluster.dashboard_port}"
-    assert "not the address of a Ray head" in lab.run(*UNTRACKED, dashboard, status=2)
-    assert not lab.starts()
+        assert "Cannot reach Ray at" in complaint(f"127.0.0.1:{silent.getsockname()[1]}")
+    monkeypatch.setitem(sys.modules, "ray", None)
+    assert "needs Ray, which is not installed" in complaint(cluster.ask("address"))
+    assert not lab.stored()

@@ -11,6 +11,7 @@ import sys
 
 import pytest
 
+from ensweep.methods.mcmc.kernels.cache import cache_root
 from tests.sweeping.harness import ENSWEEP, SMALL, UNTRACKED, can_run
 
 ISOLATED = ["unshare", "-rn", "sh", "-c", 'ip link set lo up && exec "$@"', "-"]
@@ -41,9 +42,8 @@ sys.exit(ui.returncode)
 RENAMED = """
 import importlib.machinery, re, sys
 
-NAMES = "start_api_server|start_monitor|start_log_monitor|kill_all_processes|print_to_stdstream"
-NAMES += "|get_dashboard_dependency_error|ENABLE_RAY_CLUSTER"
-MODULES = re.compile(r"ray/_private/(node|worker|services|utils|ray_constants).py$")
+NAMES = "start_api_server|print_to_stdstream|ENABLE_RAY_CLUSTER"
+MODULES = re.compile(r"ray/_private/(node|worker|services|ray_constants).py$")
 Loader = importlib.machinery.SourceFileLoader
 
 def get_code(loader, name, as_released=Loader.get_code):
@@ -79,7 +79,11 @@ def test_a_local_sweep_and_its_ui_stay_on_loopback(lab):
         lab.environment.pop(name, None)
     sweep = shlex.join([*ENSWEEP, "-m", *SMALL, "seed=0,1", "ray.workers=1"])
     visit = shlex.join([sys.executable, "-c", VISIT, *ENSWEEP, "ui"])
-    output = lab.spawn(*ISOLATED, *STRACE, "sh", "-c", f"{sweep} && {visit}").ends()
+    new_home = {"HOME": str(lab.folder), "ENSWEEP_CACHE_DIR": str(cache_root())}
+    output = lab.spawn(*ISOLATED, *STRACE, "sh", "-c", f"{sweep} && {visit}", **new_home).ends()
+    # Ray does not speak of the token that it makes in a new home.
+    assert (lab.folder / ".ray" / "auth_token").is_file()
+    assert "token" not in output.partition("http://")[0].lower()
     assert "http://127.0.0.1:5000/" in output
     assert '["#/experiments/1/runs", {"1": {"runsExpanded"' in output
     assert "3 runs" in output

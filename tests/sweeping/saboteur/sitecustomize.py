@@ -3,6 +3,7 @@
 hold-SEED keeps a trial in flight, raise-SEED makes it raise, die-SEED kills its worker, hang-SEED
 makes it never return. `pause` holds each trial after its first slice.
 `release` makes workers claim another version. `private` names a folder that workers may not open.
+`no-ray` makes Ray unimportable, for tests of the driver alone, which then runs its trials itself.
 Each start of a trial adds a line to `starts`.
 """
 
@@ -72,3 +73,5 @@ class Finder:
 
 
 sys.meta_path.insert(0, Finder)
+if (ORDERS / "no-ray").exists():
+    sys.modules["ray"] = None
