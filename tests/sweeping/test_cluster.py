@@ -141,10 +141,10 @@ def test_workers_need_no_file_of_the_driver_s_start_long_trials_first_and_a_user
         "    return [row % groups for row in range(recording.n_neurons)]\n"
     )
     (lab.orders / "private").write_text(str(lab.folder))
-    data = ["data=file", f"data.path={lab.folder / 'raster.npy'}", f"out={lab.out}", "name=s", "seed=0,1"]
+    data = ["data=file", f"data.path={lab.folder / 'raster.npy'}", f"out={lab.out}", "name=s"]
     methods = [f"sampler=annealed,{lab.folder}/mine.py:find", "sampler.steps=10,300,50", "sampler.groups=0,3"]
-    bare = ["tracking.enabled=false", "report=false"]
-    output = lab.run(*data, *methods, *bare, cluster.key, status=1, traceback=True)
+    rest = ["seed=0,1", "tracking.enabled=false", "report=false"]
+    output = lab.run(*data, *methods, *rest, cluster.key, status=1, traceback=True)
     steps = [start.steps for start in lab.starts() if start.steps != "None"]
     assert steps == ["300", "300", "50", "50", "10", "10"]
     rows = csv_rows(lab.sweep / "results.csv")

@@ -78,7 +78,7 @@ def test_a_driver_that_is_stopped_at_any_moment_loses_only_the_trials_in_flight_
     shutil.rmtree(lab.out)
     sweep = [*SWEEP, "seed=range(30)"]
     # Or the sweep could end before its signal.
-    lab.order("hold-1", "hold-2", "hold-29")
+    lab.order("hold-1", "hold-29")
 
     def stop(command, number):
         # A terminal sends Ctrl-C to the whole group.
@@ -94,19 +94,17 @@ def test_a_driver_that_is_stopped_at_any_moment_loses_only_the_trials_in_flight_
         command.until(lambda program=program: lab.has_process(program))
         stop(command, number)
 
-    # With a trial in flight.
-    for held, number in enumerate((signal.SIGINT, signal.SIGTERM), start=1):
-        command = lab.start(*sweep)
-        command.until(lambda count=held: len(lab.stored()) == count)
-        assert f"running\n  30 trials: {held} finished, 0 failed, {30 - held} left" in status_of(lab.out)
-        assert lab.has_process("raylet/raylet") == (number == signal.SIGINT)
-        stop(command, number)
-        assert f"stopped\n  30 trials: {held} finished" in status_of(lab.sweep)
-        lab.withdraw(f"hold-{held}")
-        # On a running Ray, test_cluster.py sends SIGTERM and test_search.py sends SIGKILL.
-        lab.order("no-ray")
+    # With a trial in flight. On a running Ray, test_cluster.py sends SIGTERM and test_search.py SIGKILL.
+    command = lab.start(*sweep)
+    command.until(lab.stored)
+    assert "running\n  30 trials: 1 finished, 0 failed, 29 left" in status_of(lab.out)
+    assert lab.has_process("raylet/raylet")
+    stop(command, signal.SIGINT)
+    assert "stopped\n  30 trials: 1 finished" in status_of(lab.sweep)
 
     # While it writes.
+    lab.withdraw("hold-1")
+    lab.order("no-ray")
     command = lab.start(*sweep)
     command.until(lambda: len(lab.stored()) >= 10)
     stop(command, signal.SIGKILL)

@@ -7,6 +7,8 @@ makes it never return. `pause` holds each trial after its first slice.
 Each start of a trial adds a line to `starts`.
 """
 
+import atexit
+import gc
 import importlib.machinery
 import os
 import signal
@@ -72,6 +74,9 @@ class Finder:
         return spec
 
 
+# As in tests/conftest.py: these processes spend most of their short lives importing.
+gc.set_threshold(100_000)
+atexit.register(gc.freeze)
 sys.meta_path.insert(0, Finder)
 if (ORDERS / "no-ray").exists():
     sys.modules["ray"] = None
