@@ -10,7 +10,7 @@ from ensweep.support.errors import EnsweepError
 ABOUT = "Match the ensembles of two fits one to one: of two days, two seeds or two methods."
 KEYS_HELP = (
     "keys: out=FILE.csv also writes the pairs, and a row for each ensemble lost or gained; seed=0 decides "
-    f"the shuffles. Neurons are matched by id, unless {MATCH_HELP}."
+    f"the shuffles. Neurons are matched by id; {MATCH_HELP}."
 )
 
 

@@ -22,7 +22,7 @@ from ensweep.support.console import say
 ABOUT = "Test whether the ensembles of a fit come back in another recording of the same neurons."
 KEYS_HELP = (
     "keys: data.KEY=VALUE says how to read the file, as for fit; seed=0; out=DIR, by default a new folder "
-    f"in the fit's. Neurons are matched by id, unless {MATCH_HELP}."
+    f"in the fit's. Neurons are matched by id; {MATCH_HELP}."
 )
 
 
