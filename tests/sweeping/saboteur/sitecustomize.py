@@ -3,9 +3,12 @@
 hold-SEED keeps a trial in flight, raise-SEED makes it raise, die-SEED kills its worker, hang-SEED
 makes it never return. `pause` holds each trial after its first slice.
 `release` makes workers claim another version. `private` names a folder that workers may not open.
+`no-ray` makes Ray unimportable, for tests of the driver alone, which then runs its trials itself.
 Each start of a trial adds a line to `starts`.
 """
 
+import atexit
+import gc
 import importlib.machinery
 import os
 import signal
@@ -71,4 +74,9 @@ class Finder:
         return spec
 
 
+# As in tests/conftest.py: these processes spend most of their short lives importing.
+gc.set_threshold(100_000)
+atexit.register(gc.freeze)
 sys.meta_path.insert(0, Finder)
+if (ORDERS / "no-ray").exists():
+    sys.modules["ray"] = None
