@@ -91,6 +91,7 @@ def keys_help() -> str:
     lines = [
         f"With no `sampler`, {first} runs."
         + "".join(f" Keys that only {each} has choose it." for each in others)
+        + " These are the keys::"
     ]
     for title, owner in [
         *(("sampler=" + repr(name), each) for name, each in shipped_methods().items()),
@@ -101,7 +102,7 @@ def keys_help() -> str:
             *str(inspect.getdoc(owner)).splitlines(),
             *textwrap.wrap(f"Defaults: {defaults or 'it has no keys'}.", 100),
         ]
-        lines += ["", title, *(f"    {line}".rstrip() for line in text)]
+        lines += ["", f"    {title}", *(f"        {line}".rstrip() for line in text)]
     return "\n".join(lines)
 
 

@@ -63,7 +63,7 @@ def flatten_trials(matrix: Matrix, options: FileOptions, remarks: Remarks) -> Ma
     return replace(flat, n_trials=n_trials, only_values=True)
 
 
-class _Survey:
+class _FirstPass:
     """A first pass over the values, which stops at a fraction. Often its bits are the raster already."""
 
     def __init__(self, values: Values) -> None:
@@ -113,7 +113,7 @@ class MatrixPart(Part):
         frames = (resample_trials if matrix.n_trials else resample_frames)(self, matrix, self.n_frames)
         timeline, is_resampled = frames.timeline, frames.weights is not None
         stored = Values((self.n_neurons, self.n_frames), self._blocks)
-        survey = _Survey(stored)
+        survey = _FirstPass(stored)
         if options.missing != "error":
             self.remarks.facts.append(f"missing values are {options.missing}")
         if survey.is_binary and not is_resampled and options.binarizes_by_default:
@@ -133,7 +133,7 @@ class MatrixPart(Part):
             rule = replace(rule, gaps_are_zero=True)
         return self._threshold(frames.of(stored, is_summed), rule, kind, timeline)
 
-    def _rule_and_kind(self, survey: _Survey, frames: Frames) -> tuple[Rule, str]:
+    def _rule_and_kind(self, survey: _FirstPass, frames: Frames) -> tuple[Rule, str]:
         if survey.are_counts and not frames.timeline.n_averaged:
             counts = f"counts up to {survey.highest:g}" if frames.weights is None else "counts"
             # Cropping a raster, or cutting it into trials, leaves it a raster.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ensweep.methods.annealed import AnnealedMethod
 from ensweep.methods.annealed.kernels.annealed_step import Rules, run_annealed
 from ensweep.methods.annealed.kernels.birth import new_scratch
+from ensweep.methods.annealed.keys import AnnealedKeys
 from ensweep.methods.annealed.schedules import schedule
 from ensweep.methods.mcmc.kernels.activity import scatter_omega
 from ensweep.methods.mcmc.kernels.state import Model, State, with_room
@@ -14,7 +14,7 @@ from ensweep.methods.mcmc.stop_rule import stop_rule
 
 
 class Annealed:
-    def __init__(self, settings: AnnealedMethod) -> None:
+    def __init__(self, settings: AnnealedKeys) -> None:
         self.settings = settings
         self._rules = Rules(
             collapsed=settings.activity_update == "collapsed",

@@ -5,14 +5,14 @@ import numpy as np
 from ensweep.methods.mcmc.kernels.screening import new_screen
 from ensweep.methods.mcmc.kernels.state import Model, State
 from ensweep.methods.mcmc.kernels.trace import NO_FILM, Film
+from ensweep.methods.mcmc.model_method import SingleChainMethod
 from ensweep.methods.mcmc.sampler import state_with_labels, uniform_labels
 from ensweep.methods.mcmc.stop_rule import stop_rule
-from ensweep.methods.sequential import SequentialMethod
 from ensweep.methods.sequential.kernels.sequential_step import run_sequential
 
 
 class Sequential:
-    def __init__(self, settings: SequentialMethod) -> None:
+    def __init__(self, settings: SingleChainMethod) -> None:
         self.settings = settings
 
     def start(self, model: Model, rng: np.ndarray) -> State:

@@ -7,7 +7,7 @@ from ensweep.data.recording import Recording
 from ensweep.methods.contract import Procedure
 from ensweep.methods.inference import Inference
 from ensweep.methods.mcmc.model_method import MODEL_CITATION, MOST_STEPS, ModelMethod, words_a_step
-from ensweep.support.checks import require_whole
+from ensweep.methods.split_merge.keys import SplitMergeKeys
 
 if TYPE_CHECKING:
     from ensweep.methods.mcmc.kernels.state import Model
@@ -17,7 +17,7 @@ TYPICAL_STEPS = 200
 
 
 @dataclass
-class SplitMergeMethod(ModelMethod):
+class SplitMergeMethod(SplitMergeKeys):
     """The exact sampler of the paper's model: disjoint ensembles, equal rates, independent frames.
 
     steps: of each chain, at least half of them exact; None runs until the chains have settled.
@@ -35,17 +35,6 @@ class SplitMergeMethod(ModelMethod):
         "firing probabilities; each neuron was assigned by the vote of the draws."
     )
     citation = MODEL_CITATION
-
-    steps: int | None = None
-    initial_ensembles: int | None = None
-    chains: int = 4
-    snapshots: int = 100
-
-    def check(self, n_neurons: int | None = None) -> None:
-        if self.steps is not None:
-            require_whole("sampler.steps", self.steps, 1, MOST_STEPS)
-        require_whole("sampler.chains", self.chains, 1, 256)
-        super().check(n_neurons)
 
     def cautions(self, recording: Recording, fitted: Inference) -> tuple[str, ...]:
         may_be_stuck = self.initial_ensembles is not None and (self.chains == 1 or not fitted.ensembles_found)

@@ -10,7 +10,6 @@ from ensweep.methods.inference import Inference
 from ensweep.methods.mcmc.chain import Chain
 from ensweep.methods.mcmc.kernels.state import Model
 from ensweep.methods.mcmc.snapshots import Snapshots
-from ensweep.methods.split_merge import SplitMergeMethod
 from ensweep.methods.split_merge.consensus import vote
 from ensweep.methods.split_merge.convergence import (
     is_climbing,
@@ -20,6 +19,7 @@ from ensweep.methods.split_merge.convergence import (
 )
 from ensweep.methods.split_merge.grafting import graft
 from ensweep.methods.split_merge.kernels.neighbours import find_neighbours
+from ensweep.methods.split_merge.keys import SplitMergeKeys
 from ensweep.methods.split_merge.phases import (
     ANNEAL,
     DONE,
@@ -48,7 +48,7 @@ GRAFTING_SLACK = 4
 
 
 class Population:
-    def __init__(self, model: Model, settings: SplitMergeMethod, seed: int, threads: int) -> None:
+    def __init__(self, model: Model, settings: SplitMergeKeys, seed: int, threads: int) -> None:
         self._model, self._settings, self._seed = model, settings, seed
         began = time.perf_counter()
         neighbours = find_neighbours(model)

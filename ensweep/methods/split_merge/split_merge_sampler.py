@@ -4,11 +4,11 @@ import numpy as np
 
 from ensweep.methods.mcmc.kernels.state import Model, State
 from ensweep.methods.mcmc.sampler import state_with_labels, uniform_labels
-from ensweep.methods.split_merge import SplitMergeMethod
 from ensweep.methods.split_merge.kernels.gibbs import sweep_with_shared_rates
 from ensweep.methods.split_merge.kernels.search import polish
 from ensweep.methods.split_merge.kernels.split_merge_step import run_split_merge
 from ensweep.methods.split_merge.kernels.workspace import Workspace, new_workspace
+from ensweep.methods.split_merge.keys import SplitMergeKeys
 from ensweep.methods.split_merge.spectral_start import spectral_labels
 
 EXACT = 0.0
@@ -20,7 +20,7 @@ _SHARED_RATES_BUDGET = 200_000_000
 class SplitMerge:
     """`temperature` is that of the search, or EXACT."""
 
-    def __init__(self, settings: SplitMergeMethod, neighbours: np.ndarray) -> None:
+    def __init__(self, settings: SplitMergeKeys, neighbours: np.ndarray) -> None:
         self.settings, self.neighbours = settings, neighbours
         self.temperature = EXACT
         self._work: Workspace | None = None

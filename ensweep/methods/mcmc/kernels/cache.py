@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-import tempfile
+import uuid
 from functools import cache
 from pathlib import Path
 
@@ -28,7 +28,9 @@ def cache_folder(kernels: Path) -> Path | None:
     folder = cache_root() / digest.hexdigest()[:16]
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        # In a folder that it may not write, tempfile on Windows goes on trying other names for hours.
+        (probe := folder / uuid.uuid4().hex).touch()
+        probe.unlink()
     except OSError:
         return None
     return folder
