@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 from ensweep.methods.annealed.keys import AnnealedKeys
 from ensweep.methods.contract import Procedure
-from ensweep.support.checks import require_choice, require_positive
 
 if TYPE_CHECKING:
     from ensweep.methods.mcmc.kernels.state import Model

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from ensweep.data.recording import Recording
 from ensweep.methods.contract import Procedure
 from ensweep.methods.inference import Inference
-from ensweep.methods.mcmc.model_method import MODEL_CITATION, MOST_STEPS, ModelMethod, words_a_step
+from ensweep.methods.mcmc.model_method import MODEL_CITATION, words_a_step
 from ensweep.methods.split_merge.keys import SplitMergeKeys
 
 if TYPE_CHECKING:
