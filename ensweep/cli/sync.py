@@ -1,5 +1,6 @@
 """`ensweep sync DIR`: fills MLflow from the store."""
 
+import shlex
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -53,6 +54,8 @@ def _sync(journal: Journal, given: dict[str, int | str]) -> None:
     ended = journal.rewrite(plan, keep_failures=True)
     StoredSweep(folder, plan).write_results()
     with Tracker(folder, tracking_uri(options.uri, folder.resolve().parent), options) as tracker:
+        keys = [without_password(f"tracking.{key}={value}") for key, value in given.items()]
+        tracker.sync_command = shlex.join(["ensweep", "sync", str(folder), *keys])
         tracker.drain()
         if trouble := tracker.finish(len(ended)):
             remedy = "" if tracker.news["needs_user"] else "; try again, or give tracking.uri=..."

@@ -49,12 +49,16 @@ def log(folder, uri=None, **settings):
     with closing(opened(folder, uri, **settings)) as mirror:
         mirror.catch_up()
         mirror.conclude()
+        while mirror.writer.write_some_curves():
+            pass
     return client_for(tracking_uri(uri, folder.parent))
 
 
-def runs_in(client, view=ViewType.ACTIVE_ONLY):
-    """The parent runs of all experiments, and the children by trial id."""
-    experiments = [each.experiment_id for each in client.search_experiments(ViewType.ALL)]
+def runs_in(client, view=ViewType.ACTIVE_ONLY, sweep=""):
+    """The parent runs, and the children by trial id: of that sweep's experiment, or of all."""
+    experiments = [
+        each.experiment_id for each in client.search_experiments(ViewType.ALL) if sweep in each.name
+    ]
     runs = client.search_runs(experiments, run_view_type=view)
     children = {run.data.tags["ensweep.trial_id"]: run for run in runs if "ensweep.trial_id" in run.data.tags}
     parents = [run for run in runs if "ensweep.role" in run.data.tags]
@@ -62,12 +66,12 @@ def runs_in(client, view=ViewType.ACTIVE_ONLY):
     return parents, children
 
 
-def assert_mirrored(client, folder):
+def assert_mirrored(client, folder, steps=30, sweep=""):
     """One parent, and under it each trial once, with every step and its files."""
-    (parent,), children = runs_in(client)
+    (parent,), children = runs_in(client, sweep=sweep)
     assert children.keys() == Plan.load(folder).by_id.keys()
     for run in children.values():
         assert (run.info.status, run.data.tags["mlflow.parentRunId"]) == ("FINISHED", parent.info.run_id)
-        assert len(client.get_metric_history(run.info.run_id, "log_joint")) == 30
+        assert len(client.get_metric_history(run.info.run_id, "log_joint")) == steps
         assert {each.path for each in client.list_artifacts(run.info.run_id)} == {"labels.csv", "trace.csv"}
     return parent

@@ -4,6 +4,7 @@ import shlex
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 
 import pytest
 import sqlalchemy
@@ -218,10 +219,19 @@ def test_a_table_that_a_power_cut_has_damaged_gets_a_remedy(folder):
     assert "damaged; move it away" in plainly(failure.value, sqlite_uri(path))
 
 
-def test_a_damaged_copy_of_the_blank_database_is_made_again(tmp_path, monkeypatch):
+class PlainConnection(sqlite3.Connection):
+    """As where SQLite is built without these optional calls."""
+
+    serialize = deserialize = None
+
+
+def test_a_damaged_copy_of_the_blank_database_is_made_again_by_any_sqlite(folder, tmp_path, monkeypatch):
     sound, revision = database._blank()
+    monkeypatch.setattr(sqlite3, "connect", partial(sqlite3.connect, factory=PlainConnection))
+    monkeypatch.setattr(database, "_blank", database._blank.__wrapped__)
     monkeypatch.setenv("ENSWEEP_CACHE_DIR", str(tmp_path))
     kept = tmp_path / f"mlflow-{database.mlflow.__version__}.db"
     kept.write_bytes(sound[: len(sound) // 2])
-    assert database._blank.__wrapped__() == (kept.read_bytes(), revision)
+    assert database._blank() == (kept.read_bytes(), revision)
     assert database.revision_of(kept) == revision
+    assert_mirrored(log(folder), folder)

@@ -1,126 +1,94 @@
-"""Inserts whole runs straight into the embedded database, through MLflow's own table definitions.
+"""Inserts whole runs straight into MLflow's tables, in SQLite or PostgreSQL.
 
 Those are no public interface. So this is done only on the schema revisions below; on any other, and for
 any other store, runs go through the client.
 """
 
+import io
 import math
+import os
 import secrets
-import shutil
 import sys
 import time
-from collections.abc import Iterator
-from itertools import chain, islice
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from itertools import chain, islice, repeat
 from typing import Any
-from urllib.parse import unquote, urlsplit
 
 import sqlalchemy
+from sqlalchemy import Connection, NullPool
 
+from ensweep.sweeping.tracking.child_runs import write_artifacts
 from ensweep.sweeping.tracking.client import sole_writer
 from ensweep.sweeping.tracking.content import Curve, Destination, RunContent
-from ensweep.sweeping.tracking.database import revision_of
-from ensweep.sweeping.tracking.target import DATABASE_FILE, is_embedded
+from ensweep.sweeping.tracking.target import DATABASE_VARIABLE, is_database, with_driver
+from ensweep.sweeping.tracking.trouble import plainly
 
 # On each, tests/sweeping/test_bulk_insert.py has shown that a run reads back as one that the client wrote.
 PROVEN_REVISIONS = frozenset({"f4a9b2c7d1e6"})
-# A transaction shuts out other sweeps, and at its end the UI: this keeps it under half a second.
-MOST_POINTS = 50_000
-MOST_RUNS = 100
-# As long as MLflow waits for a reader to finish.
-BUSY_SECONDS = 20
 # A statement for many points is twice as quick as one for each. Old SQLites take 999 parameters.
-POINTS_A_STATEMENT = 100
+POINTS_A_STATEMENT = 200
 
-Row = tuple[Any, ...]
 _POINT = ("run_uuid", "key", "value", "timestamp", "step", "is_nan")
-_PAIR = ("run_uuid", "key", "value")
+_METRICS = f"metrics ({', '.join(_POINT)})"
+# By run id and key.
+Curves = dict[tuple[str, str], Curve]
 
 
-def bulk_inserter(to: Destination) -> "BulkInserter | None":
+def bulk_inserter(to: Destination, tell: Callable[..., None]) -> "BulkInserter | None":
     """None where runs must go through the client."""
-    if not is_embedded(to.uri, to.out) or not to.artifact_location.startswith("file:///"):
-        return None
-    if revision_of(to.out / DATABASE_FILE) not in PROVEN_REVISIONS:
-        return None
+    database = to.uri if is_database(to.uri) else with_driver(os.environ.get(DATABASE_VARIABLE, ""))
     try:
-        return BulkInserter(to)
-    except (ImportError, AttributeError, KeyError):
-        # A later MLflow has the same tables, but has moved their definitions.
+        return BulkInserter(to, database) if database else None
+    except Exception as error:
+        if database != to.uri:
+            tell(notice=f"Logging is slower without {DATABASE_VARIABLE}: {plainly(error, database)}.")
         return None
 
 
 class BulkInserter:
-    """A run is there whole or not at all."""
+    """A run is there whole or not at all. Raises if that database cannot take the sweep's runs in bulk."""
 
-    def __init__(self, to: Destination) -> None:
-        from mlflow.store.tracking.dbmodels import models
+    def __init__(self, to: Destination, database_uri: str) -> None:
+        self._to, self._uri = to, database_uri
+        if (driver := sqlalchemy.make_url(database_uri).get_driver_name()) not in _DRIVERS:
+            raise LookupError(f"the driver {driver} is neither SQLite's nor psycopg2")
+        self._insert_points, patience = _DRIVERS[driver]
+        # The timeout is as long as MLflow waits for a reader of SQLite to finish.
+        self._engine = sqlalchemy.create_engine(database_uri, connect_args={patience: 20}, poolclass=NullPool)
+        with self._engine.connect() as connection:
+            revision = connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar_one()
+            if revision not in PROVEN_REVISIONS:
+                raise LookupError(f"its schema {revision} is not one that ensweep was tested on")
+            # Its id is random, so no other database has it.
+            if self._stage_of_parent(connection) is None:
+                raise LookupError("it is not the database of this server")
 
-        self._to = to
-        self._artifacts = Path(unquote(urlsplit(to.artifact_location).path))
-        self._engine = sqlalchemy.create_engine(to.uri, connect_args={"timeout": BUSY_SECONDS})
-        self._runs = models.SqlRun.__table__
-        stretch = ", ".join(
-            f"(?1, ?2, ?{n}, ?{n + 1}, ?{n + 2}, 0)" for n in range(3, 3 + 3 * POINTS_A_STATEMENT, 3)
-        )
-        self._statements = {
-            "stretches": self._insert(models.SqlMetric, _POINT, stretch),
-            "points": self._insert(models.SqlMetric, _POINT),
-            "latest": self._insert(models.SqlLatestMetric, _POINT),
-            "params": self._insert(models.SqlParam, _PAIR),
-            "tags": self._insert(models.SqlTag, _PAIR),
-        }
-        self._waiting: dict[str, RunContent] = {}
-        self._points = 0
-
-    @property
-    def is_full(self) -> bool:
-        return self._points >= MOST_POINTS or len(self._waiting) >= MOST_RUNS
-
-    def add(self, content: RunContent) -> None:
-        self._waiting[_new_run_id()] = content
-        self._points += sum(len(curve.steps) for curve in content.metrics.values())
-
-    def flush(self) -> int:
-        """Writes the runs that wait, and returns their number."""
-        runs, self._waiting, self._points = self._waiting, {}, 0
-        if not runs:
-            return 0
-        try:
+    def insert(self, contents: list[RunContent]) -> None:
+        runs = {_new_run_id(): content for content in contents}
+        with sole_writer(self._uri), self._engine.begin() as connection:
+            _insert(connection, "runs", [self._run_row(*run) for run in runs.items()])
+            # After the first insert, so that the answer holds until the commit.
+            if self._stage_of_parent(connection) != "active":
+                raise RuntimeError("the sweep's run was deleted while it was being logged")
+            curves: Curves = {}
+            params, tags = [], []
             for run_id, content in runs.items():
-                folder = self._artifacts / run_id / "artifacts"
-                folder.mkdir(parents=True)
-                content.write_artifacts(folder)
-            with sole_writer(self._to.uri), self._engine.begin() as connection:
-                self._write(connection, runs)
-        except Exception:
-            for run_id in runs:
-                shutil.rmtree(self._artifacts / run_id, ignore_errors=True)
-            raise
-        return len(runs)
+                write_artifacts(self._to, content, self._artifact_uri(run_id))
+                params += _pairs(run_id, content.params)
+                tags += _pairs(run_id, content.tags)
+                curves |= {(run_id, key): curve for key, curve in (content.scores | content.curves).items()}
+            _insert(connection, "params", params)
+            _insert(connection, "tags", tags)
+            _insert(connection, "latest_metrics", [_last_point(*each) for each in curves.items()])
+            self._insert_points(connection.connection.cursor(), curves)
 
-    def _write(self, connection: Any, runs: dict[str, RunContent]) -> None:
-        connection.execute(self._runs.insert(), [self._run_row(*run) for run in runs.items()])
-        # After the first insert, so that the answer holds until the commit.
-        stage = sqlalchemy.select(self._runs.c.lifecycle_stage).where(
-            self._runs.c.run_uuid == self._to.parent_id
-        )
-        if connection.scalar(stage) != "active":
-            raise RuntimeError("the sweep's run was deleted while it was being logged")
-        rows: dict[str, list[Row]] = {kind: [] for kind in self._statements}
-        for run in runs.items():
-            for kind, row in _rows(*run):
-                rows[kind].append(row)
-        for kind, statement in self._statements.items():
-            if rows[kind]:
-                connection.exec_driver_sql(statement, rows[kind])
+    def _stage_of_parent(self, connection: Connection) -> str | None:
+        runs = _table("runs", "run_uuid", "lifecycle_stage")
+        stage = sqlalchemy.select(runs.c.lifecycle_stage).where(runs.c.run_uuid == self._to.parent_id)
+        return connection.scalar(stage.with_for_update(read=True))
 
-    def _insert(self, model: Any, columns: tuple[str, ...], values: str = "") -> str:
-        """SQL that takes plain tuples: SQLAlchemy's own handling of a row costs more than SQLite's."""
-        table, quoting = model.__table__, self._engine.dialect.identifier_preparer
-        names = ", ".join(quoting.format_column(table.c[name]) for name in columns)
-        values = values or f"({', '.join('?' * len(columns))})"
-        return f"INSERT OR IGNORE INTO {quoting.format_table(table)} ({names}) VALUES {values}"
+    def _artifact_uri(self, run_id: str) -> str:
+        return f"{self._to.artifact_location.rstrip('/')}/{run_id}/artifacts"
 
     def _run_row(self, run_id: str, content: RunContent) -> dict[str, Any]:
         return {
@@ -130,43 +98,69 @@ class BulkInserter:
             "status": content.status,
             "start_time": content.started,
             "end_time": content.ended,
-            "artifact_uri": f"{self._to.artifact_location.rstrip('/')}/{run_id}/artifacts",
+            "artifact_uri": self._artifact_uri(run_id),
             "lifecycle_stage": "active",
             "user_id": "unknown",
             "source_type": "UNKNOWN",
-            "source_name": "",
-            "source_version": "",
-            "entry_point_name": "",
-        }
+        } | dict.fromkeys(("source_name", "source_version", "entry_point_name"), "")
 
 
 def _new_run_id() -> str:
-    """Rising with time, as SQLite extends an index far sooner than it inserts into one."""
+    """Rising with time, as a database extends an index far sooner than it inserts into one."""
     return f"{time.time_ns():016x}{secrets.token_hex(8)}"
 
 
-def _rows(run_id: str, content: RunContent) -> Iterator[tuple[str, Row]]:
-    for key, curve in sorted(content.metrics.items()):
-        yield from _metric_rows(run_id, key, curve)
-    for kind, pairs in (
-        ("params", content.params),
-        ("tags", content.tags | {"mlflow.runName": content.name}),
-    ):
-        yield from ((kind, (run_id, *pair)) for pair in pairs.items())
+def _table(name: str, *columns: str) -> sqlalchemy.TableClause:
+    return sqlalchemy.table(name, *map(sqlalchemy.column, columns))
 
 
-def _metric_rows(run_id: str, key: str, curve: Curve) -> Iterator[tuple[str, Row]]:
-    points = zip(*curve, strict=True)
-    if math.isfinite(sum(curve.values)):
-        for _ in range(len(curve.steps) // POINTS_A_STATEMENT):
-            yield "stretches", (run_id, key, *chain.from_iterable(islice(points, POINTS_A_STATEMENT)))
-    for point in points:
-        yield "points", (run_id, key, *_stored(*point))
-    yield "latest", (run_id, key, *_stored(curve.values[-1], curve.milliseconds[-1], curve.steps[-1]))
+def _insert(connection: Connection, table: str, rows: list[dict[str, Any]]) -> None:
+    if rows:
+        connection.execute(_table(table, *rows[0]).insert(), rows)
 
 
-def _stored(value: float, milliseconds: int, step: int) -> Row:
+def _pairs(run_id: str, pairs: dict[str, str]) -> list[dict[str, str]]:
+    return [{"run_uuid": run_id, "key": key, "value": value} for key, value in pairs.items()]
+
+
+def _last_point(owner: tuple[str, str], curve: Curve) -> dict[str, Any]:
+    return dict(zip(_POINT, (*owner, *_stored(*(column[-1] for column in curve))), strict=True))
+
+
+def _points(curve: Curve) -> Iterator[tuple[float, int, int, bool]]:
+    return zip(*curve, repeat(False)) if math.isfinite(sum(curve.values)) else map(_stored, *curve)
+
+
+def _stored(value: float, milliseconds: int, step: int) -> tuple[float, int, int, bool]:
     """MLflow keeps NaN as a flagged 0, and infinity as the largest float."""
     if math.isnan(value):
-        return 0.0, milliseconds, step, 1
-    return math.copysign(sys.float_info.max, value) if math.isinf(value) else value, milliseconds, step, 0
+        return 0.0, milliseconds, step, True
+    return math.copysign(sys.float_info.max, value) if math.isinf(value) else value, milliseconds, step, False
+
+
+def _insert_into_sqlite(cursor: Any, curves: Curves) -> None:
+    for owner, curve in curves.items():
+        points = _points(curve)
+        while stretch := list(islice(points, POINTS_A_STATEMENT)):
+            rows = ", ".join(["(?1, ?2, ?, ?, ?, ?)"] * len(stretch))
+            cursor.execute(f"INSERT INTO {_METRICS} VALUES {rows}", (*owner, *chain.from_iterable(stretch)))
+
+
+def _copy_into_postgresql(cursor: Any, curves: Curves) -> None:
+    # Ids and keys are our own plain words, which need no escaping.
+    text = "".join(
+        "".join(map(f"{run_id}\t{key}\t%r\t%d\t%d\t%d\n".__mod__, _points(curve)))
+        for (run_id, key), curve in curves.items()
+    )
+    # Looking up each point's run takes nearly half the time, and this very transaction has inserted it.
+    # So that check is off until the commit, where the role may turn it off.
+    if cursor.connection.get_parameter_status("is_superuser") == "on":
+        cursor.execute("SET LOCAL session_replication_role = replica")
+    cursor.copy_expert(f"COPY {_METRICS} FROM STDIN", io.StringIO(text), size=2**22)
+
+
+# What writes the points, and what the driver calls its timeout.
+_DRIVERS = {
+    "pysqlite": (_insert_into_sqlite, "timeout"),
+    "psycopg2": (_copy_into_postgresql, "connect_timeout"),
+}

@@ -1,73 +1,83 @@
-"""Writes one trial's run through MLflow's public client.
+"""Writes one trial's run through MLflow's public client: first all but its curves, and later those.
 
-Writing it again, after a crash at any point, completes it without doubling it.
+Each step sends only what the run lacks, so it can be taken again after a crash at any point.
 """
 
 import tempfile
-from dataclasses import dataclass
+from functools import partial
+from operator import attrgetter
 from pathlib import Path
+from typing import NamedTuple, Self
 
-from mlflow import MlflowClient
-from mlflow.entities import Metric, Param, RunTag
+from mlflow.entities import Metric, Param, Run, RunTag
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
-from ensweep.sweeping.tracking.client import client_for, patiently, sole_writer
-from ensweep.sweeping.tracking.content import ERROR_TAG, STARTED_TAG, Destination, RunContent
-from ensweep.sweeping.tracking.target import is_file_store
+from ensweep.sweeping.tracking.client import client_for, patiently
+from ensweep.sweeping.tracking.content import CURVES, ERROR_TAG, STARTED_TAG, Curve, Destination, RunContent
 
 # MLflow's limit. It would split a longer batch itself, but a refusal would then have us send all of it again.
-ENTRIES_A_REQUEST = 1000
+POINTS_A_REQUEST = 1000
+# Every release has logged this score for every trial that finished.
+USUAL_SCORE = "sampling_seconds"
 
 
-@dataclass(frozen=True, slots=True)
-class LoggedRun:
+class LoggedRun(NamedTuple):
+    """What a search shows of how far a run has got.
+
+    Its status is no proof: an earlier release, with MLflow's asynchronous logging, finished empty runs.
+    """
+
     run_id: str
-    status: str
-    artifact_uri: str
     started: str | None
+    has_scores: bool
+    last_steps: dict[str, int]
+
+    @classmethod
+    def of(cls, run: Run) -> Self:
+        data = run.data
+        has_scores = run.info.status == "FINISHED" and bool(data.params) and USUAL_SCORE in data.metrics
+        last_steps = {point.key: point.step for point in data.to_proto().metrics if point.key in CURVES}
+        return cls(run.info.run_id, data.tags.get(STARTED_TAG), has_scores, last_steps)
+
+    def has_all_of(self, content: RunContent) -> bool:
+        return self.has_scores and all(
+            self.last_steps.get(key) == curve.steps[-1] for key, curve in content.curves.items()
+        )
 
 
-def reusable(to: Destination, content: RunContent, earlier: LoggedRun | None) -> LoggedRun | None:
-    """The trial's earlier run if it can be completed; one that cannot is deleted."""
-    if earlier is None:
-        return None
-    # Points cannot be withdrawn, so they must be of the same computation. The file store would double them.
-    if earlier.started == content.tags.get(STARTED_TAG) and not (content.metrics and is_file_store(to.uri)):
-        return earlier
-    with sole_writer(to.uri):
-        client_for(to.uri).delete_run(earlier.run_id)
-    return None
-
-
-def write_run(to: Destination, content: RunContent, earlier: LoggedRun | None) -> None:
-    """Makes a run, or completes one that `reusable` has passed."""
+def write_scores(to: Destination, content: RunContent, earlier: LoggedRun | None) -> LoggedRun:
+    """Makes or completes a run with its params, scores and artifacts."""
     client = client_for(to.uri)
+    if earlier:
+        run = client.get_run(earlier.run_id)
+    else:
+        run = client.create_run(to.experiment_id, content.started, content.tags, content.name)
+    scores = _points({key: each for key, each in content.scores.items() if key not in run.data.metrics})
+    params = [Param(key, value) for key, value in content.params.items() if key not in run.data.params]
+    tags = [RunTag(ERROR_TAG, content.tags[ERROR_TAG])] if ERROR_TAG in content.tags else []
+    client.log_batch(run.info.run_id, scores, params, tags)
+    write_artifacts(to, content, run.info.artifact_uri)
+    client.set_terminated(run.info.run_id, content.status, content.ended)
+    return LoggedRun.of(run)
+
+
+def write_curves(to: Destination, content: RunContent, run: LoggedRun) -> None:
+    client = client_for(to.uri)
+    begun = run.last_steps.keys() & content.curves.keys()
+    sent = {(key, point.step) for key in begun for point in client.get_metric_history(run.run_id, key)}
+    # By step, so that a run has the ends of all its curves only once it is whole.
+    points = sorted(_points(content.curves), key=attrgetter("step"))
+    points = [point for point in points if (point.key, point.step) not in sent]
+    for start in range(0, len(points), POINTS_A_REQUEST):
+        client.log_batch(run.run_id, points[start : start + POINTS_A_REQUEST])
+
+
+def write_artifacts(to: Destination, content: RunContent, artifact_uri: str) -> None:
+    repository = get_artifact_repository(artifact_uri, tracking_uri=to.uri)
     with tempfile.TemporaryDirectory() as folder:
-        content.write_artifacts(Path(folder))
-        with sole_writer(to.uri):
-            run = (
-                earlier
-                or client.create_run(to.experiment_id, content.started, content.tags, content.name).info
-            )
-            known = client.get_run(run.run_id).data.params if earlier else {}
-            params = [Param(key, value) for key, value in content.params.items() if key not in known]
-            tags = (
-                [RunTag(ERROR_TAG, content.tags[ERROR_TAG])] if earlier and ERROR_TAG in content.tags else []
-            )
-            _log(client, run.run_id, content, params, tags)
-            artifacts = get_artifact_repository(run.artifact_uri, tracking_uri=to.uri)
-            for name in content.tables:
-                patiently(artifacts.log_artifact, str(Path(folder, name)))
-            client.set_terminated(run.run_id, content.status, content.ended)
+        for path in content.write_tables(Path(folder)):
+            patiently(partial(repository.log_artifact, str(path)))
 
 
-def _log(
-    client: MlflowClient, run_id: str, content: RunContent, params: list[Param], tags: list[RunTag]
-) -> None:
-    points = [
-        Metric(key, *point) for key, curve in content.metrics.items() for point in zip(*curve, strict=True)
-    ]
-    first = max(0, ENTRIES_A_REQUEST - len(params) - len(tags))
-    client.log_batch(run_id, points[:first], params, tags)
-    for start in range(first, len(points), ENTRIES_A_REQUEST):
-        client.log_batch(run_id, points[start : start + ENTRIES_A_REQUEST])
+def _points(curves: dict[str, Curve]) -> list[Metric]:
+    return [Metric(key, *point) for key, curve in curves.items() for point in zip(*curve, strict=True)]

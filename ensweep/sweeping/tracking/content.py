@@ -20,6 +20,8 @@ from ensweep.sweeping.trial import ConfigSection, Trial
 
 SWEEP_TAG = "ensweep.sweep_id"
 TRIAL_TAG = "ensweep.trial_id"
+ROLE_TAG = "ensweep.role"
+AXES_TAG = "ensweep.axes"
 STARTED_TAG = "ensweep.started"
 ERROR_TAG = "ensweep.error"
 PARENT_TAG = "mlflow.parentRunId"
@@ -50,13 +52,20 @@ class RunContent:
     ended: int
     params: dict[str, str]
     tags: dict[str, str]
-    metrics: dict[str, Curve] = field(default_factory=dict)
+    # Each has one point.
+    scores: dict[str, Curve] = field(default_factory=dict)
+    curves: dict[str, Curve] = field(default_factory=dict)
     # The artifacts: by file name, then by column.
     tables: dict[str, Arrays] = field(default_factory=dict)
 
-    def write_artifacts(self, folder: Path) -> None:
+    @property
+    def n_points(self) -> int:
+        return sum(len(curve.steps) for curve in self.curves.values())
+
+    def write_tables(self, folder: Path) -> Iterator[Path]:
         for name, columns in self.tables.items():
             _write_table(folder / name, columns)
+            yield folder / name
 
 
 @dataclass(frozen=True)
@@ -73,6 +82,7 @@ class Destination:
 def content_of(to: Destination, trial: Trial, title: Title, outcome: Outcome) -> RunContent:
     params = {_REFUSED_IN_KEYS.sub("_", key): fitting(shown(value)) for key, value in trial.config().items()}
     tags = title.tags | {PARENT_TAG: to.parent_id, SWEEP_TAG: to.sweep_id, TRIAL_TAG: trial.id}
+    tags["mlflow.runName"] = title.name
     if outcome["status"] == FAILED:
         now = int(1000 * time.time())
         return RunContent(
@@ -85,11 +95,12 @@ def content_of(to: Destination, trial: Trial, title: Title, outcome: Outcome) ->
     if meta["warnings"]:
         tags["ensweep.warnings"] = fitting(" ".join(meta["warnings"]))
     trace = {key: values for key, values in unnest("trace", arrays).items() if len(values)}
-    metrics = dict(_single_values(store.scores(trial, meta), meta["started"]))
-    metrics |= _curves(trace, meta["started"], to.max_points)
+    curves = dict(_curves(trace, meta["started"], to.max_points))
+    values = _single_values(store.scores(trial, meta), meta["started"])
+    scores = {key: point for key, point in values if key not in curves}
     tables = _tables(trace, arrays, _neuron_ids(to.out, trial.data))
     started, ended = (int(1000 * meta[key]) for key in ("started", "ended"))
-    return RunContent(title.name, "FINISHED", started, ended, params, tags, metrics, tables)
+    return RunContent(title.name, "FINISHED", started, ended, params, tags, scores, curves, tables)
 
 
 def fitting(text: str) -> str:

@@ -8,7 +8,6 @@ from functools import cache
 from pathlib import Path
 
 import mlflow
-from sqlalchemy import Engine, event
 
 from ensweep.methods.mcmc.kernels.cache import cache_root
 from ensweep.support.errors import EnsweepError
@@ -18,15 +17,12 @@ from ensweep.sweeping.tracking.target import is_embedded, sqlite_path, sqlite_ur
 
 # With four times SQLite's usual page, points are inserted a fifth sooner.
 PAGE_BYTES = 16_384
-PAGE_CACHE_KILOBYTES = 64_000
 
 
 def prepare(uri: str, out: Path) -> str | None:
     """Returns what the user should be told, if anything."""
     if (path := sqlite_path(uri)) is None:
         return None
-    if is_embedded(uri, out) and not event.contains(Engine, "connect", _hasten):
-        event.listen(Engine, "connect", _hasten)
     # Without the lock, so that `ensweep ui` can show a folder that it may not write to.
     if _is_ready(path, is_embedded(uri, out)):
         return None
@@ -63,32 +59,25 @@ def _revision(database: sqlite3.Connection) -> str:
     return " ".join(row[0] for row in database.execute("SELECT version_num FROM alembic_version"))
 
 
-def _hasten(connection: sqlite3.Connection, _: object) -> None:
-    """The embedded database outlasts any crash of a process without waiting for the disk at each commit,
-    and after a power cut the store can rebuild it."""
-    connection.execute("PRAGMA synchronous = OFF")
-    connection.execute(f"PRAGMA cache_size = -{PAGE_CACHE_KILOBYTES}")
-
-
 @cache
 def _blank() -> tuple[bytes, str]:
     """An empty database and its revision. MLflow takes seconds to make one, so it is kept for the next."""
     kept = cache_root() / f"mlflow-{mlflow.__version__}.db"
-    with suppress(OSError, sqlite3.Error, MemoryError):
-        return _checked(kept.read_bytes())
+    with suppress(OSError, sqlite3.Error):
+        return _checked(kept)
     with tempfile.TemporaryDirectory() as folder:
         _migrate(path := Path(folder, "blank.db"))
         with closing(sqlite3.connect(path)) as database:
             database.executescript(f"PRAGMA page_size = {PAGE_BYTES}; VACUUM")
-        content = path.read_bytes()
+        content, revision = _checked(path)
     with suppress(EnsweepError):
         write_whole(kept, content, flush_to_disk=True)
-    return _checked(content)
+    return content, revision
 
 
-def _checked(content: bytes) -> tuple[bytes, str]:
-    with closing(sqlite3.connect(":memory:")) as database:
-        database.deserialize(content)
+def _checked(path: Path) -> tuple[bytes, str]:
+    content = path.read_bytes()
+    with closing(sqlite3.connect(path)) as database:
         if database.execute("PRAGMA quick_check").fetchone() != ("ok",):
             raise sqlite3.DatabaseError("damaged")
         return content, _revision(database)

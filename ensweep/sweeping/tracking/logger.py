@@ -8,11 +8,11 @@ Standard output carries JSON lines of news.
 import gc
 import json
 import os
+import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -33,8 +33,8 @@ class Logger:
         # Libraries print too.
         self._news = os.fdopen(os.dup(1), "w", buffering=1)
         os.dup2(2, 1)
-        self._most_logged = 0
-        self._next_count = 0.0
+        self._told: dict[str, Any] = {"logged": 0, "owed": 0}
+        self._furthest = 0
 
     def run(self) -> None:
         threading.Thread(target=self._listen, daemon=True).start()
@@ -42,7 +42,7 @@ class Logger:
         # The logger of a killed driver may still be at its last write.
         with FileLock(self._folder / ".tracking.lock"):
             while not self._stopped.is_set():
-                was_drained, logged_before = self._drained.is_set(), self._most_logged
+                was_drained, furthest = self._drained.is_set(), self._furthest
                 try:
                     self._follow()
                     return
@@ -51,7 +51,7 @@ class Logger:
                 self._tell(trouble=trouble, needs_user=is_lasting)
                 # Once the user waits for us, only a try that got further earns another. And a server that
                 # has just let a request time out will not answer the next.
-                if (was_drained and self._most_logged == logged_before) or (
+                if (was_drained and self._furthest == furthest) or (
                     self._drained.is_set() and trouble == TIMED_OUT
                 ):
                     return
@@ -59,33 +59,30 @@ class Logger:
                 pause = min(2 * pause, LONGEST_RETRY_SECONDS)
 
     def _follow(self) -> None:
-        with _lasting_objects():
-            from ensweep.sweeping.tracking.database import prepare
-            from ensweep.sweeping.tracking.mirror import Mirror
+        from ensweep.sweeping.tracking.database import prepare
+        from ensweep.sweeping.tracking.mirror import Mirror
 
-            if notice := prepare(self._uri, self._folder.parent):
-                self._tell(notice=notice)
-            mirror = Mirror(self._folder, self._uri, on_progress=self._count, **self._settings)
-        with closing(mirror):
-            is_complete = False
-            while not (is_complete or self._stopped.is_set()):
-                is_complete = self._drained.wait(POLL_SECONDS)
+        if notice := prepare(self._uri, self._folder.parent):
+            self._tell(notice=notice)
+        with closing(Mirror(self._folder, self._uri, tell=self._tell, **self._settings)) as mirror:
+            is_closed = False
+            while not (is_closed or self._stopped.is_set()):
+                is_closed = self._closed.is_set()
                 mirror.catch_up(self._stopped.is_set)
-                self._tell(logged=mirror.logged)
-            self._closed.wait()
+                if not (self._closed.is_set() or mirror.writer.write_some_curves()):
+                    self._closed.wait(POLL_SECONDS)
             if self._stopped.is_set():
                 mirror.abandon()
-            else:
-                mirror.conclude()
-                self._tell(done=True)
-
-    def _count(self, logged: int) -> None:
-        self._most_logged = max(self._most_logged, logged)
-        if (now := time.monotonic()) >= self._next_count:
-            self._next_count = now + POLL_SECONDS
-            self._tell(logged=logged, trouble=None)
+                return
+            mirror.conclude()
+            while mirror.writer.write_some_curves():
+                self._tell(only_curves=True)
+            self._tell(done=True)
 
     def _tell(self, **news: Any) -> None:
+        self._told |= news
+        # A trial counts once for its run, and once more when no curves are owed for it.
+        self._furthest = max(self._furthest, 2 * self._told["logged"] - self._told["owed"])
         with suppress(OSError):
             self._news.write(json.dumps(news) + "\n")
 
@@ -98,18 +95,10 @@ class Logger:
         os._exit(1)
 
 
-@contextmanager
-def _lasting_objects() -> Iterator[None]:
-    """Keeps the garbage collector from walking MLflow's modules, which would be a third of our start."""
-    gc.disable()
-    try:
-        yield
-        gc.freeze()
-    finally:
-        gc.set_threshold(50_000)
-        gc.enable()
-
-
 if __name__ == "__main__":
+    # The driver decides how Ctrl-C ends a sweep. On Windows it reaches us too.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # At its usual pace the garbage collector would take a third of the time.
+    gc.set_threshold(50_000)
     Logger(**json.loads(sys.stdin.readline())).run()
     os._exit(0)

@@ -77,8 +77,7 @@ def _app(uri: str, out: Path) -> Any:
 
 def _landing_script(folder: Path, uri: str) -> str:
     from ensweep.sweeping.tracking.client import client_for
-    from ensweep.sweeping.tracking.content import SWEEP_TAG
-    from ensweep.sweeping.tracking.parent_run import AXES_TAG, ROLE_TAG
+    from ensweep.sweeping.tracking.content import AXES_TAG, ROLE_TAG, SWEEP_TAG
 
     out, sweep_id = folder.resolve().parent, Plan.load(folder).uid
     try:

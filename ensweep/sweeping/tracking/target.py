@@ -5,8 +5,10 @@ import re
 from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import quote, unquote, urlsplit
+from urllib.request import url2pathname
 
 from ensweep.support.errors import EnsweepError
 from ensweep.support.text import without_password
@@ -15,6 +17,8 @@ DATABASE_FILE = "mlflow.db"
 ARTIFACTS_FOLDER = "mlflow-artifacts"
 URI_VARIABLE = "MLFLOW_TRACKING_URI"
 EXPERIMENT_VARIABLE = "MLFLOW_EXPERIMENT_NAME"
+# The database behind the server that is logged to, for the bulk insert.
+DATABASE_VARIABLE = "ENSWEEP_TRACKING_DATABASE"
 _SQLITE = "sqlite:///"
 
 # MLflow reports usage and fetches catalogues unless told not to, and retries a dead server for minutes.
@@ -29,10 +33,17 @@ _DEFAULTS = {
     "MLFLOW_ALLOW_FILE_STORE": "true",
     "OPENBLAS_NUM_THREADS": "1",
 }
+_FILE_VARIABLES = (
+    *("MLFLOW_TRACKING_SERVER_CERT_PATH", "MLFLOW_TRACKING_CLIENT_CERT_PATH"),
+    *("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE", "PGPASSFILE"),
+)
 
 
 def mlflow_environment() -> dict[str, str]:
-    return _DEFAULTS | dict(os.environ)
+    """For a process with another working folder than the user's."""
+    paths = {name: str(Path(os.environ[name]).absolute()) for name in _FILE_VARIABLES if os.environ.get(name)}
+    # A write that fails in the background would count as done.
+    return _DEFAULTS | dict(os.environ) | paths | {"MLFLOW_ENABLE_ASYNC_LOGGING": "false"}
 
 
 def mlflow_variables(environment: Mapping[str, str] = os.environ) -> dict[str, str]:
@@ -62,13 +73,18 @@ def _absolute(uri: str) -> str:
     if uri.startswith("file:"):
         parts = urlsplit(uri)
         host = "" if parts.netloc == "localhost" else parts.netloc
-        return Path(unquote(host + parts.path)).expanduser().resolve().as_uri()
+        return Path(url2pathname(host + parts.path)).expanduser().resolve().as_uri()
     if "://" not in uri and uri.endswith((".db", ".sqlite", ".sqlite3")):
         return sqlite_uri(Path(uri))
-    # As for MLflow, what names no scheme is a folder.
-    if re.match(r"[\w+.-]+:|databricks(-uc)?$", uri):
-        return uri
+    # As for MLflow, what names no scheme is a folder. One letter names a drive.
+    if re.match(r"[\w+.-]{2,}:|databricks(-uc)?$", uri):
+        return with_driver(uri)
     return Path(uri).expanduser().resolve().as_uri()
+
+
+def with_driver(uri: str) -> str:
+    """SQLAlchemy 2.1 takes psycopg 3 for a plain postgresql://, and our extra installs psycopg2."""
+    return re.sub("^postgresql:", "postgresql+psycopg2:", uri) if find_spec("psycopg2") else uri
 
 
 @cache

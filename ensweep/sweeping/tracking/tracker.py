@@ -1,9 +1,7 @@
 """The driver's handle on the logging process. Nothing here waits for MLflow while trials run."""
 
 import json
-import os
 import shlex
-import signal
 import subprocess
 import sys
 import threading
@@ -13,7 +11,7 @@ from typing import Any, Self
 
 from ensweep.support.console import meter, say
 from ensweep.support.machine import usable_cores
-from ensweep.support.text import printable, without_password
+from ensweep.support.text import duration, printable, without_password
 from ensweep.sweeping.run_options import DEFAULT_OUT, TrackingOptions
 from ensweep.sweeping.tracking.target import (
     EXPERIMENT_VARIABLE,
@@ -26,11 +24,17 @@ from ensweep.sweeping.tracking.target import (
 )
 
 STOP_SECONDS = 1.2
+_FORECAST = (
+    "MLflow has every run, with its params and final scores. The curves will take about {} more. "
+    "Ctrl-C loses nothing; log them later with: {}"
+)
 
 
 class Tracker:
     def __init__(self, folder: Path, uri: str, options: TrackingOptions) -> None:
         self.shown_uri = without_password(uri)
+        # What logs the rest after Ctrl-C.
+        self.sync_command = f"ensweep sync {shlex.quote(str(folder))}"
         self.news: dict[str, Any] = {"logged": 0, "trouble": None, "needs_user": False, "done": False}
         variables = mlflow_variables()
         experiment = options.experiment or variables.get(EXPERIMENT_VARIABLE)
@@ -39,7 +43,7 @@ class Tracker:
         keys = {URI_VARIABLE: options.uri, EXPERIMENT_VARIABLE: options.experiment}
         if deciding := [name for name in variables if not keys[name]]:
             say(f"Logging to {self.shown_uri}{self.in_experiment} (set by {' and '.join(deciding)}).")
-        # In a session of its own, so that Ctrl-C reaches only the driver, which decides how it ends.
+        # In a session of its own, so that a terminal's signals reach only the driver. Windows ignores this.
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "ensweep.sweeping.tracking.logger"],
             stdin=subprocess.PIPE,
@@ -65,9 +69,7 @@ class Tracker:
     def __exit__(self, *_: object) -> None:
         self.stop()
         self._reader.join(STOP_SECONDS)
-        if self._process.poll() is None:
-            with suppress(ProcessLookupError):
-                os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.kill()
         self._process.wait()
 
     def stop(self) -> None:
@@ -83,10 +85,17 @@ class Tracker:
     def finish(self, total: int) -> str | None:
         """Waits until that many trials and the sweep's files are logged; if they cannot be, says why."""
         self._send("close")
+        has_forecast = False
         with meter(sys.stdout) as progress:
             while self._reader.is_alive():
-                logged = self.news["logged"]
-                progress.show(logged / max(1, total), f"{logged:,}/{total:,} trials logged to MLflow")
+                news = self.news.copy()
+                done, what = news["logged"], "trials logged to MLflow"
+                if news.get("only_curves"):
+                    done, what = done - news["owed"], "trials have their curves in MLflow"
+                    if news["seconds_left"] and not has_forecast:
+                        has_forecast = True
+                        say(_FORECAST.format(duration(news["seconds_left"]), self.sync_command))
+                progress.show(done / max(1, total), f"{done:,}/{total:,} {what}")
                 self._reader.join(0.2)
         if notice := self.news.get("notice"):
             say(notice)

@@ -1,6 +1,5 @@
 """Says plainly why logging failed. The usual failures come wrapped in three libraries' words."""
 
-import re
 import shlex
 
 from ensweep.support.errors import EnsweepError
@@ -10,13 +9,6 @@ TIMED_OUT = "the server does not answer"
 _UNREACHABLE = ("Connection refused", "Connection aborted", "Failed to resolve")
 _OUTDATED = "out-of-date database schema"
 _DAMAGED = ("database disk image is malformed", "file is not a database")
-_STATUS = re.compile(r"too many (\d{3}) error|\b(\d{3}) (?:Client|Server) Error|error code (\d{3}) != ")
-
-
-def refusal_in(error: Exception) -> int:
-    """The HTTP status with which a server refused, or 0."""
-    found = _STATUS.search(str(error))
-    return int(max(found.groups(""))) if found else 0
 
 
 def needs_user(error: Exception) -> bool:
@@ -32,8 +24,6 @@ def plainly(error: Exception, uri: str) -> str:
         return TIMED_OUT
     if any(sign in text for sign in _UNREACHABLE):
         return "the server cannot be reached"
-    if refusal_in(error) == 429:
-        return "the server keeps answering that it gets too many requests (HTTP 429)"
     if any(sign in text for sign in _DAMAGED):
         return "the database is damaged; move it away, and ensweep sync will make a new one"
     if _OUTDATED in text:

@@ -1,85 +1,95 @@
-"""Hands trials to the quickest writer that a store allows: in bulk, from several processes, or in turn."""
+"""Hands trials to the quickest writer that a store allows: the bulk insert, or else the client."""
 
-import gc
-import multiprocessing
-import os
-import threading
+import time
+from collections import deque
 from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 from ensweep.sweeping.journal import Outcome
 from ensweep.sweeping.tracking.bulk import bulk_inserter
-from ensweep.sweeping.tracking.child_runs import LoggedRun, reusable, write_run
-from ensweep.sweeping.tracking.content import Destination, content_of
+from ensweep.sweeping.tracking.child_runs import LoggedRun, write_curves, write_scores
+from ensweep.sweeping.tracking.client import client_for
+from ensweep.sweeping.tracking.content import STARTED_TAG, Destination, RunContent, content_of
 from ensweep.sweeping.tracking.titles import Title
 from ensweep.sweeping.trial import Trial
 
+# A transaction shuts other sweeps out of SQLite, and at its end the UI: these keep it under half a second.
+MOST_POINTS = 50_000
+MOST_RUNS = 24
+# The pace of curves is told only once they have been sent for this long.
+MEASURED_SECONDS = 2.0
+
+
+class EndedTrial(NamedTuple):
+    trial: Trial
+    title: Title
+    outcome: Outcome
+
 
 class RunWriter:
-    """Calls `on_written` with the number of runs that have just become whole."""
+    """The client is slow at curves, so those of its runs are owed until `write_some_curves` sends them."""
 
-    def __init__(self, to: Destination, workers: int, on_written: Callable[[int], None]) -> None:
-        self._to, self._workers, self._on_written = to, workers, on_written
-        self._bulk = bulk_inserter(to)
-        self._in_flight: set[Future[None]] = set()
-        self._processes = None
-        if workers > 1:
-            self._processes = ProcessPoolExecutor(
-                workers, multiprocessing.get_context("spawn"), _start_process
-            )
+    def __init__(self, to: Destination, workers: int, tell: Callable[..., None]) -> None:
+        self._to, self._workers, self._tell = to, workers, tell
+        self._bulk = bulk_inserter(to, tell)
+        self._threads = ThreadPoolExecutor(workers)
+        # Each with its number of points.
+        self._owed: deque[tuple[EndedTrial, LoggedRun, int]] = deque()
+        self._logged, self._sent_points, self._sending_seconds = 0, 0, 0.0
 
-    def write(self, trial: Trial, title: Title, outcome: Outcome, earlier: LoggedRun | None) -> None:
-        if self._processes:
-            self._in_flight.add(
-                self._processes.submit(_write_apart, self._to, trial, title, outcome, earlier)
-            )
-            self._settle(2 * self._workers)
-            return
-        content = content_of(self._to, trial, title, outcome)
-        earlier = reusable(self._to, content, earlier)
-        if self._bulk and earlier is None:
-            self._bulk.add(content)
-            if self._bulk.is_full:
-                self.flush()
-        else:
-            write_run(self._to, content, earlier)
-            self._on_written(1)
+    def write(
+        self, trials: list[EndedTrial], earlier: dict[str, LoggedRun], is_stopped: Callable[[], bool]
+    ) -> None:
+        size = MOST_RUNS if self._bulk else 1
+        shares = (trials[start : start + size] for start in range(0, len(trials), size))
+        for count in self._threads.map(lambda share: self._write(share, earlier), shares):
+            self._logged += count
+            # The pace of curves will be another once sampling has ended.
+            self._sent_points, self._sending_seconds = 0, 0.0
+            self._tell(logged=self._logged, owed=len(self._owed), trouble=None)
+            if is_stopped():
+                return
 
-    def flush(self) -> None:
-        self._settle(0)
-        if self._bulk and (count := self._bulk.flush()):
-            self._on_written(count)
+    def write_some_curves(self) -> bool:
+        """False if none were owed."""
+        started = time.monotonic()
+        if not (some := [self._owed.popleft() for _ in range(min(self._workers, len(self._owed)))]):
+            return False
+        self._sent_points += sum(self._threads.map(self._write_curves, *zip(*some, strict=True)))
+        self._sending_seconds += time.monotonic() - started
+        left = sum(points for *_, points in self._owed) * self._sending_seconds / self._sent_points
+        self._tell(owed=len(self._owed), seconds_left=left if self._sending_seconds > MEASURED_SECONDS else 0)
+        return True
 
     def close(self) -> None:
         """Waits for the runs in flight, so that no later writer doubles them."""
-        if self._processes:
-            wait(self._in_flight)
-            self._processes.shutdown(wait=False)
+        self._threads.shutdown(cancel_futures=True)
 
-    def _settle(self, most_in_flight: int) -> None:
-        while len(self._in_flight) > most_in_flight:
-            done, self._in_flight = wait(self._in_flight, return_when=FIRST_COMPLETED)
-            for future in done:
-                future.result()
-                self._on_written(1)
+    def _write(self, trials: list[EndedTrial], earlier: dict[str, LoggedRun]) -> int:
+        waiting: list[RunContent] = []
+        for ended in trials:
+            content, run = content_of(self._to, *ended), earlier.pop(ended.trial.id, None)
+            if run and run.has_all_of(content):
+                continue
+            if run and run.started != content.tags.get(STARTED_TAG):
+                # Points cannot be withdrawn, so a run of another computation cannot be completed.
+                client_for(self._to.uri).delete_run(run.run_id)
+                run = None
+            if self._bulk and not run:
+                waiting.append(content)
+                if sum(each.n_points for each in waiting) >= MOST_POINTS:
+                    self._bulk.insert(waiting)
+                    waiting = []
+                continue
+            if not (run and run.has_scores):
+                run = write_scores(self._to, content, run)
+            if content.curves:
+                self._owed.append((ended, run, content.n_points))
+        if self._bulk and waiting:
+            self._bulk.insert(waiting)
+        return len(trials)
 
-
-def _write_apart(
-    to: Destination, trial: Trial, title: Title, outcome: Outcome, earlier: LoggedRun | None
-) -> None:
-    try:
-        content = content_of(to, trial, title, outcome)
-        write_run(to, content, reusable(to, content, earlier))
-    except Exception as error:
-        # MLflow's own exceptions do not all survive the way back from another process.
-        raise RuntimeError(str(error)) from None
-
-
-def _start_process() -> None:
-    def end_with_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-        os._exit(1)
-
-    threading.Thread(target=end_with_parent, daemon=True).start()
-    gc.freeze()
+    def _write_curves(self, ended: EndedTrial, run: LoggedRun, points: int) -> int:
+        write_curves(self._to, content_of(self._to, *ended), run)
+        return points
