@@ -149,7 +149,11 @@ def test_finished_runs_of_earlier_releases_get_what_they_lack_and_no_more(server
     mlflow = client.client_for(server)
     log(folder, server)
     # One is empty, one lost a request in its middle, and one is whole with the first release's scores.
-    lost = [lambda at, point: True, lambda at, point: 20 <= at < 40, lambda at, point: "found" in point.key]
+    lost = [
+        lambda at, point: True,
+        lambda at, point: 20 <= at < 40 or point.key == "final_log_joint",
+        lambda at, point: point.key == "ensembles_found",
+    ]
     lacking = []
     for run, is_lost in zip(logged(server, folder)[1].values(), lost, strict=True):
         keys = sorted(run.data.metrics, key=lambda key: key not in CURVES[:2])

@@ -127,8 +127,8 @@ def _last_point(owner: tuple[str, str], curve: Curve) -> dict[str, Any]:
     return dict(zip(_POINT, (*owner, *_stored(*(column[-1] for column in curve))), strict=True))
 
 
-def _points(curve: Curve) -> Iterator[tuple[float, int, int, bool]]:
-    return zip(*curve, repeat(False)) if math.isfinite(sum(curve.values)) else map(_stored, *curve)
+def _points(curve: Curve) -> Iterator[tuple[float, int, int, int]]:
+    return zip(*curve, repeat(0)) if math.isfinite(sum(curve.values)) else map(_stored, *curve)
 
 
 def _stored(value: float, milliseconds: int, step: int) -> tuple[float, int, int, bool]:

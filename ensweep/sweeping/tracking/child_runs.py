@@ -13,7 +13,8 @@ from mlflow.entities import Metric, Param, Run, RunTag
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
 from ensweep.sweeping.tracking.client import client_for, patiently
-from ensweep.sweeping.tracking.content import CURVES, ERROR_TAG, STARTED_TAG, Curve, Destination, RunContent
+from ensweep.sweeping.tracking.content import ERROR_TAG, STARTED_TAG, Curve, Destination, RunContent
+from ensweep.sweeping.tracking.target import local_path
 
 # MLflow's limit. It would split a longer batch itself, but a refusal would then have us send all of it again.
 POINTS_A_REQUEST = 1000
@@ -36,10 +37,11 @@ class LoggedRun(NamedTuple):
     def of(cls, run: Run) -> Self:
         data = run.data
         has_scores = run.info.status == "FINISHED" and bool(data.params) and USUAL_SCORE in data.metrics
-        last_steps = {point.key: point.step for point in data.to_proto().metrics if point.key in CURVES}
+        last_steps = {point.key: point.step for point in data.to_proto().metrics}
         return cls(run.info.run_id, data.tags.get(STARTED_TAG), has_scores, last_steps)
 
     def has_all_of(self, content: RunContent) -> bool:
+        """A score that its release did not have yet is not missed."""
         return self.has_scores and all(
             self.last_steps.get(key) == curve.steps[-1] for key, curve in content.curves.items()
         )
@@ -73,10 +75,16 @@ def write_curves(to: Destination, content: RunContent, run: LoggedRun) -> None:
 
 
 def write_artifacts(to: Destination, content: RunContent, artifact_uri: str) -> None:
+    if artifact_uri.startswith("file:///"):
+        # MLflow would copy each file, which takes as long as all the rest of a short trial.
+        local_path(artifact_uri).mkdir(parents=True, exist_ok=True)
+        content.write_tables(local_path(artifact_uri))
+        return
     repository = get_artifact_repository(artifact_uri, tracking_uri=to.uri)
     with tempfile.TemporaryDirectory() as folder:
-        for path in content.write_tables(Path(folder)):
-            patiently(partial(repository.log_artifact, str(path)))
+        content.write_tables(Path(folder))
+        for name in content.tables:
+            patiently(partial(repository.log_artifact, str(Path(folder, name))))
 
 
 def _points(curves: dict[str, Curve]) -> list[Metric]:

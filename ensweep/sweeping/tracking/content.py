@@ -62,10 +62,9 @@ class RunContent:
     def n_points(self) -> int:
         return sum(len(curve.steps) for curve in self.curves.values())
 
-    def write_tables(self, folder: Path) -> Iterator[Path]:
+    def write_tables(self, folder: Path) -> None:
         for name, columns in self.tables.items():
             _write_table(folder / name, columns)
-            yield folder / name
 
 
 @dataclass(frozen=True)

@@ -48,19 +48,15 @@ def revision_of(path: Path) -> str | None:
     """Of its schema; None if it is no database of MLflow's."""
     try:
         with closing(sqlite3.connect(path, timeout=20)) as database:
-            return _revision(database)
+            return " ".join(row[0] for row in database.execute("SELECT version_num FROM alembic_version"))
     except sqlite3.DatabaseError as error:
         if error.sqlite_errorcode in (sqlite3.SQLITE_ERROR, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT):
             return None
         raise
 
 
-def _revision(database: sqlite3.Connection) -> str:
-    return " ".join(row[0] for row in database.execute("SELECT version_num FROM alembic_version"))
-
-
 @cache
-def _blank() -> tuple[bytes, str]:
+def _blank() -> tuple[bytes, str | None]:
     """An empty database and its revision. MLflow takes seconds to make one, so it is kept for the next."""
     kept = cache_root() / f"mlflow-{mlflow.__version__}.db"
     with suppress(OSError, sqlite3.Error):
@@ -75,12 +71,12 @@ def _blank() -> tuple[bytes, str]:
     return content, revision
 
 
-def _checked(path: Path) -> tuple[bytes, str]:
+def _checked(path: Path) -> tuple[bytes, str | None]:
     content = path.read_bytes()
     with closing(sqlite3.connect(path)) as database:
-        if database.execute("PRAGMA quick_check").fetchone() != ("ok",):
+        if not content or database.execute("PRAGMA quick_check").fetchone() != ("ok",):
             raise sqlite3.DatabaseError("damaged")
-        return content, _revision(database)
+    return content, revision_of(path)
 
 
 def _migrate(path: Path) -> None:

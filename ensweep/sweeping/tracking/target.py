@@ -71,15 +71,18 @@ def _absolute(uri: str) -> str:
     if (path := sqlite_path(uri)) is not None:
         return uri if path.is_absolute() else sqlite_uri(path) + "".join(uri.partition("?")[1:])
     if uri.startswith("file:"):
-        parts = urlsplit(uri)
-        host = "" if parts.netloc == "localhost" else parts.netloc
-        return Path(url2pathname(host + parts.path)).expanduser().resolve().as_uri()
+        return local_path(uri).expanduser().resolve().as_uri()
     if "://" not in uri and uri.endswith((".db", ".sqlite", ".sqlite3")):
         return sqlite_uri(Path(uri))
     # As for MLflow, what names no scheme is a folder. One letter names a drive.
     if re.match(r"[\w+.-]{2,}:|databricks(-uc)?$", uri):
         return with_driver(uri)
     return Path(uri).expanduser().resolve().as_uri()
+
+
+def local_path(file_uri: str) -> Path:
+    parts = urlsplit(file_uri)
+    return Path(url2pathname(("" if parts.netloc == "localhost" else parts.netloc) + parts.path))
 
 
 def with_driver(uri: str) -> str:

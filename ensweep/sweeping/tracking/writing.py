@@ -82,7 +82,7 @@ class RunWriter:
                     self._bulk.insert(waiting)
                     waiting = []
                 continue
-            if not (run and run.has_scores):
+            if not (run and run.has_scores and content.scores.keys() <= run.last_steps.keys()):
                 run = write_scores(self._to, content, run)
             if content.curves:
                 self._owed.append((ended, run, content.n_points))
