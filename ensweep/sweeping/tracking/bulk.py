@@ -124,7 +124,8 @@ def _pairs(run_id: str, pairs: dict[str, str]) -> list[dict[str, str]]:
 
 
 def _last_point(owner: tuple[str, str], curve: Curve) -> dict[str, Any]:
-    return dict(zip(_POINT, (*owner, *_stored(*(column[-1] for column in curve))), strict=True))
+    point = _stored(curve.values[-1], curve.milliseconds[-1], curve.steps[-1])
+    return dict(zip(_POINT, owner + point, strict=True))
 
 
 def _points(curve: Curve) -> Iterator[tuple[float, int, int, int]]:

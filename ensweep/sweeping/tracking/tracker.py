@@ -120,7 +120,7 @@ class Tracker:
 def _workers(uri: str, options: TrackingOptions) -> int:
     if sqlite_path(uri) or is_file_store(uri):
         return 1
-    return options.workers or min(8, max(2, usable_cores() // 2))
+    return options.workers or min(8, max(4, usable_cores() // 2))
 
 
 def _way_to(uri: str, out: Path) -> str:
