@@ -2,20 +2,26 @@
 # The base needs Python 3.11 with venv, and useradd.
 ARG BASE_IMAGE=python:3.11-slim
 
-FROM ${BASE_IMAGE} AS build
+FROM ${BASE_IMAGE} AS requirements
+COPY pyproject.toml /
+RUN python3 -c "import tomllib; project = tomllib.load(open('/pyproject.toml', 'rb'))['project']; \
+print(*project['dependencies'], *project['optional-dependencies']['postgres'], sep='\n')" > /requirements.txt
+
+FROM ${BASE_IMAGE}
 ARG PIP_NO_INDEX=0
 ENV PIP_FIND_LINKS=/wheels PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1
-COPY docker/wheels /wheels
-COPY pyproject.toml constraints.txt README.md /source/
+RUN useradd --create-home --uid 1000 ensweep && install -d -o ensweep -g ensweep /results /artifacts
+# The libraries come before the source, so that a change to the source does not install them again.
+COPY docker/wheels/ /wheels/
+COPY constraints.txt /source/
+COPY --from=requirements /requirements.txt /source/
+RUN python3 -m venv /opt/ensweep && /opt/ensweep/bin/pip install -c /source/constraints.txt -r /source/requirements.txt
+COPY pyproject.toml README.md /source/
 COPY conf /source/conf
 COPY sweeps /source/sweeps
 COPY hydra_plugins /source/hydra_plugins
 COPY ensweep /source/ensweep
-RUN python3 -m venv /opt/ensweep && /opt/ensweep/bin/pip install -c /source/constraints.txt '/source[postgres]'
-
-FROM ${BASE_IMAGE}
-COPY --from=build /opt/ensweep /opt/ensweep
-RUN useradd --create-home --uid 1000 ensweep && install -d -o ensweep -g ensweep /results /artifacts
+RUN /opt/ensweep/bin/pip install --no-deps /source
 USER 1000
 WORKDIR /home/ensweep
 # Ray and MLflow report usage and fetch catalogues unless told not to.

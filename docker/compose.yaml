@@ -8,6 +8,8 @@ x-ray-environment: &ray-environment
   RAY_AUTH_MODE: token
   RAY_AUTH_TOKEN: ${RAY_AUTH_TOKEN:?write it to docker/.env, as docs/cluster.md shows}
 
+x-password: &password ${POSTGRES_PASSWORD:?write it to docker/.env, as docs/cluster.md shows}
+
 services:
   head:
     <<: *ensweep
@@ -18,7 +20,11 @@ services:
         BASE_IMAGE: ${BASE_IMAGE:-python:3.11-slim}
     # It runs the jobs' drivers, and no trial.
     command: ray start --block --head --port=6379 --dashboard-host=0.0.0.0 --num-cpus=0 --object-store-memory=1000000000
-    environment: *ray-environment
+    environment:
+      <<: *ray-environment
+      # With these, a job that logs to http://mlflow:5000 inserts its runs straight into that server's database.
+      ENSWEEP_TRACKING_DATABASE: postgresql+psycopg2://mlflow@postgres/mlflow
+      PGPASSWORD: *password
     shm_size: 1g
     ports:
       - 127.0.0.1:${RAY_PORT:-8265}:8265
@@ -50,7 +56,7 @@ services:
       --backend-store-uri=postgresql+psycopg2://mlflow@postgres/mlflow --artifacts-destination=/artifacts
       --allowed-hosts=mlflow:5000,localhost:*,127.0.0.1:*
     environment:
-      PGPASSWORD: ${POSTGRES_PASSWORD:?write it to docker/.env, as docs/cluster.md shows}
+      PGPASSWORD: *password
     ports:
       - 127.0.0.1:${MLFLOW_PORT:-5000}:5000
     volumes:
@@ -69,7 +75,9 @@ services:
     environment:
       POSTGRES_USER: mlflow
       POSTGRES_DB: mlflow
-      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?write it to docker/.env, as docs/cluster.md shows}
+      POSTGRES_PASSWORD: *password
+      # Every point enters three indexes of text, which a language's rules of sorting would slow.
+      POSTGRES_INITDB_ARGS: --lc-collate=C
     volumes:
       - database:/var/lib/postgresql/data
     healthcheck:

@@ -5,7 +5,7 @@ USER postgres
 ENV PGDATA=/var/lib/postgresql/data
 CMD ["bash", "-ec", "\
     if [ ! -f $PGDATA/PG_VERSION ]; then \
-        initdb --username=$POSTGRES_USER --pwfile=<(echo $POSTGRES_PASSWORD) --auth=scram-sha-256 --encoding=UTF8; \
+        initdb --username=$POSTGRES_USER --pwfile=<(echo $POSTGRES_PASSWORD) --auth=scram-sha-256 --encoding=UTF8 $POSTGRES_INITDB_ARGS; \
         echo 'host all all all scram-sha-256' >> $PGDATA/pg_hba.conf; \
         echo \"CREATE DATABASE $POSTGRES_DB\" | postgres --single postgres; \
     fi; \
