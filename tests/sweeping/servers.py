@@ -50,7 +50,7 @@ def postgresql(*settings):
 def mlflow_server(database, folder):
     """Yields its URI."""
     port = free_port()
-    command = [sys.executable, Path(__file__).with_name("tracking_host.py"), str(port), database]
+    command = [sys.executable, "-Wignore", Path(__file__).with_name("tracking_host.py"), str(port), database]
     with subprocess.Popen(command, cwd=folder, env=mlflow_environment()) as process:
         try:
             wait_for(lambda: is_listening(port) or process.poll() is not None)
