@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from ensweep.api.comparing import compare
     from ensweep.api.fitting import fit
     from ensweep.api.result import Result, load_result
+    from ensweep.api.study.planning import study
     from ensweep.api.sweeping import sweep
     from ensweep.data.covariates.keys import variable
     from ensweep.data.loading import load
@@ -29,6 +30,7 @@ __all__ = [
     "load_result",
     "open_sweep",
     "simulate",
+    "study",
     "sweep",
     "variable",
 ]
@@ -43,6 +45,7 @@ _HOMES = {
     "load_result": "api.result",
     "open_sweep": "sweeping.stored",
     "simulate": "data.simulation.simulating",
+    "study": "api.study.planning",
     "sweep": "api.sweeping",
     "variable": "data.covariates.keys",
 }

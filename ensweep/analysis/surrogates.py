@@ -1,8 +1,12 @@
-"""What chance is, for `relate`, `project` and `compare`. Each p-value is a rank among these draws."""
+"""What chance is, for `relate`, `project`, `compare` and `study`. Each p-value is a rank among these."""
+
+import math
+from itertools import combinations, product
 
 import numpy as np
 
 N_ORDERS, N_GROUPS = 1999, 999
+MOST_ARRANGEMENTS = 20_000
 # Like neurons are those of one band. A band is several ensembles wide, or an ensemble of the busiest neurons
 # would be shuffled into itself.
 MOST_BANDS, ENSEMBLES_A_BAND = 8, 2.5
@@ -15,6 +19,36 @@ def exchanges(strata: np.ndarray, count: int, rng: np.random.Generator) -> np.nd
         items = np.flatnonzero(strata == stratum)
         orders[:, items] = rng.permuted(np.broadcast_to(items, (count, len(items))), axis=1)
     return orders
+
+
+def n_arrangements(strata: np.ndarray, labels: np.ndarray) -> int:
+    """The distinct ways to deal out the labels anew within each stratum."""
+    total = 1
+    for stratum in np.unique(strata):
+        counts = np.bincount(labels[strata == stratum]).tolist()
+        total *= math.factorial(sum(counts)) // math.prod(map(math.factorial, counts))
+    return total
+
+
+def arrangements(strata: np.ndarray, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Arrangements × items, the true labels first: each of them once where they are few, else random ones."""
+    if n_arrangements(strata, labels) > MOST_ARRANGEMENTS:
+        return np.vstack([labels, labels[exchanges(strata, MOST_ARRANGEMENTS - 1, rng)]])
+    by_stratum = (_distinct_orders(labels[strata == stratum]) for stratum in np.unique(strata))
+    dealt = np.array([np.concatenate(parts) for parts in product(*by_stratum)])
+    dealt = dealt[:, np.argsort(np.argsort(strata, kind="stable"))]
+    return np.vstack([labels, dealt[(dealt != labels).any(axis=1)]])
+
+
+def _distinct_orders(labels: np.ndarray) -> np.ndarray:
+    others = labels[labels != labels[0]]
+    if not len(others):
+        return labels[None]
+    rest = _distinct_orders(others)
+    places = np.array(list(combinations(range(len(labels)), len(others))))
+    orders = np.full((len(places), len(rest), len(labels)), labels[0])
+    np.put_along_axis(orders, places[:, None], rest[None], axis=2)
+    return orders.reshape(-1, len(labels))
 
 
 def neighbour_exchanges(n_items: int, size: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

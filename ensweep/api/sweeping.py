@@ -3,7 +3,7 @@
 import shlex
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -20,7 +20,7 @@ from ensweep.sweeping.running.cluster import refuse_vanishing
 from ensweep.sweeping.running.fleet import Fleet
 from ensweep.sweeping.running.scheduler import Scheduler
 from ensweep.sweeping.search.leaderboard import goal_line
-from ensweep.sweeping.stored import RESULTS_FILE, StoredSweep
+from ensweep.sweeping.stored import RESULTS_FILE, STUDY_FILES, StoredSweep
 from ensweep.sweeping.tracking.target import tracking_uri
 from ensweep.sweeping.tracking.tracker import Tracker
 from ensweep.sweeping.trial import Trial
@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 
 # The table of a larger sweep would take too long to write after Ctrl-C.
 MOST_ROWS_WHEN_STOPPED = 5000
+# Prints a job's outcome and writes its page. It returns lines that say where that is, and any problems.
+Presenter = Callable[[Job, StoredSweep, Summary], tuple[list[str], list[str]]]
 
 
 def sweep(overrides: Sequence[str] = (), *, sampler: Any = None) -> "pd.DataFrame":
@@ -102,9 +104,10 @@ class Session:
         """With `last`, the actors are let go as soon as the trials are done."""
         from ensweep.sweeping.grid.app import launch
 
-        return launch(_arguments(overrides), lambda job: self._run(job, last))
+        return launch(_arguments(overrides), lambda job: self.carry_out(job, _present_sweep, last=last))
 
-    def _run(self, job: Job, last: bool) -> StoredSweep:
+    def carry_out(self, job: Job, present: Presenter, *, last: bool) -> StoredSweep:
+        """Computes, stores and logs the trials that the store lacks."""
         self.unfinished = 0
         stored = StoredSweep(job.folder, job.plan)
         journal = Journal(job.folder)
@@ -135,7 +138,7 @@ class Session:
                 tracker.drain()
             if last:
                 self._fleet.close()
-            summary = _conclude(job, stored, journal, tracker)
+            summary = _conclude(job, stored, journal, tracker, present)
         self.unfinished = summary.failed + summary.left or int(searcher is not None and stored.best is None)
         return stored
 
@@ -200,14 +203,17 @@ def _begin(job: Job, journal: Journal, searcher: "Searcher | None") -> list[Tria
         journal.store.keep_recording(fingerprint, recording)
     for trial in damaged:
         say(f"{journal.store.trial_path(trial.id)} is cut off or damaged; computing it again.", problem=True)
-    missing = [trial for trial in plan.trials if trial.id not in done]
+    for trial_id, cause in job.refused.items():
+        journal.add_failed(trial_id, cause)
+    missing = [trial for trial in plan.trials if trial.id not in done and trial.id not in job.refused]
     total = counted(len(plan.trials), "trial")
     with writing(job.folder):
         # They describe the sweep as it was, and a crash must not leave them looking current.
-        for name in (RESULTS_FILE, "report.html") if missing else ():
+        for name in [RESULTS_FILE, "report.html", *(STUDY_FILES if plan.study else ())] if missing else ():
             (job.folder / name).unlink(missing_ok=True)
     total += " so far" if searcher and searcher.unplanned else ""
-    say(f"Sweep {plan.name}: {total}, {len(done):,} stored, {len(missing):,} to run.")
+    kind = "Study" if plan.study else "Sweep"
+    say(f"{kind} {plan.name}: {total}, {len(done):,} stored, {len(missing):,} to run.")
     return missing
 
 
@@ -216,19 +222,21 @@ def _tracker(job: Job) -> Tracker:
     return Tracker(job.folder, tracking_uri(tracking.uri, job.out), tracking)
 
 
-def _conclude(job: Job, stored: StoredSweep, journal: Journal, tracker: Tracker | None) -> Summary:
-    places = [f"Results  {stored.write_results()}"]
-    summary = Summary(job.plan, journal)
+def _present_sweep(job: Job, stored: StoredSweep, summary: Summary) -> tuple[list[str], list[str]]:
     leaderboard = stored.leaderboard
     if table := leaderboard.table(job.plan.short_keys) if leaderboard else summary.table():
         say("", *table, "")
-    stopped_early = summary.left > 0
-    if job.options.report and not stopped_early and (report := _report(job.folder)):
-        places.append(f"Report   {report}")
-    problems = [
-        *summary.warnings(),
-        *(leaderboard.problems(job.options.search.trials or 0) if leaderboard else ()),
-    ]
+    report = job.options.report and not summary.left and _report(job.folder)
+    problems = leaderboard.problems(job.options.search.trials or 0) if leaderboard else ()
+    return [f"Report   {report}"] if report else [], [*summary.warnings(), *problems]
+
+
+def _conclude(
+    job: Job, stored: StoredSweep, journal: Journal, tracker: Tracker | None, present: Presenter
+) -> Summary:
+    results, summary = stored.write_results(), Summary(job.plan, journal)
+    places, problems = present(job, stored, summary)
+    places.insert(0, f"Results  {results}")
     folder = shlex.quote(str(job.folder))
     if tracker and (trouble := tracker.finish(summary.finished + summary.failed)):
         problems.append(
@@ -238,7 +246,7 @@ def _conclude(job: Job, stored: StoredSweep, journal: Journal, tracker: Tracker 
     elif tracker:
         places.append(f"MLflow   {tracker.place}")
     if summary.failed:
-        skipped = f", and fail_fast left {summary.left:,} undone" if stopped_early else ""
+        skipped = f", and fail_fast left {summary.left:,} undone" if summary.left else ""
         problems.append(
             f"{summary.failed:,} of {counted(len(job.plan.trials), 'trial')} failed{skipped}; "
             f"running the same command tries them again. For the causes: ensweep status {folder}"

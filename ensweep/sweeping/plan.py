@@ -4,11 +4,12 @@ import json
 import re
 import uuid
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from ensweep.data.recording import Recording
 from ensweep.support.errors import EnsweepError
@@ -17,6 +18,7 @@ from ensweep.support.text import folder_name, shown
 from ensweep.sweeping.run_options import RunOptions
 from ensweep.sweeping.search.record import SearchRecord
 from ensweep.sweeping.search.space import Space
+from ensweep.sweeping.store import StoredRecordings
 from ensweep.sweeping.trial import GROUPS, ConfigSection, Trial
 
 PLAN_FILE = "sweep.json"
@@ -42,6 +44,8 @@ class Plan:
     mlflow_variables: dict[str, str] = field(default_factory=dict)
     # Of a search, whose `trials` are those chosen so far.
     search: SearchRecord | None = None
+    # Of a study: its sessions and their trials, as `api.study.record` describes them.
+    study: dict[str, Any] | None = None
 
     @cached_property
     def by_id(self) -> dict[str, Trial]:
@@ -89,6 +93,8 @@ class Plan:
         }
         if search := content.pop("search"):
             content["search"] = asdict(search)
+        if not self.study:
+            del content["study"]
         write_whole(folder / PLAN_FILE, json.dumps(content).encode(), flush_to_disk=True)
 
     @classmethod
@@ -128,11 +134,16 @@ class Job:
     plan: Plan
     options: RunOptions
     # Those read from files, by their section's fingerprint.
-    recordings: dict[str, Recording]
+    recordings: Mapping[str, Recording]
     # What a search chooses from.
     space: Space | None = None
+    # The trials that have failed before they could start, as their file is unreadable: the cause by id.
+    refused: dict[str, str] = field(default_factory=dict)
 
     def recordings_of(self, trials: Iterable[Trial]) -> dict[str, Recording]:
+        """Those that are held in memory, and have yet to be stored."""
+        if isinstance(self.recordings, StoredRecordings):
+            return {}
         fingerprints = dict.fromkeys(trial.data.fingerprint for trial in trials)
         return {each: self.recordings[each] for each in fingerprints if each in self.recordings}
 

@@ -1,7 +1,8 @@
 """The trial store: the record that every sweep of one `out` shares."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -78,3 +79,22 @@ class Store:
         return trial.recording(
             None if trial.data.is_generated else self.read_recording(trial.data.fingerprint)
         )
+
+
+class StoredRecordings(Mapping[str, Recording]):
+    """Recordings by fingerprint that are in the store already, and are read when they are asked for."""
+
+    def __init__(self, store: Store, fingerprints: set[str]) -> None:
+        self._fingerprints = fingerprints
+        self._read = lru_cache(maxsize=2)(store.read_recording)
+
+    def __getitem__(self, fingerprint: str) -> Recording:
+        if fingerprint not in self._fingerprints:
+            raise KeyError(fingerprint)
+        return self._read(fingerprint)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._fingerprints)
+
+    def __len__(self) -> int:
+        return len(self._fingerprints)

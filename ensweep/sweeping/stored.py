@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 RESULTS_FILE = "results.csv"
+STUDY_FILES = ("sessions.csv", "ensembles.csv", "comparison.csv", "days.csv")
 MOST_RECORDINGS_ASKED = 8
 SCORES = (
     *("ari", "n_ensembles", "log_joint", "steps", "sampling_seconds", "peak_ensembles", "seconds_to_ari95"),

@@ -2,14 +2,16 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from ensweep.analysis import subsamples
 from ensweep.data.recording import Recording
 from ensweep.data.simulation.generators import GENERATORS
 from ensweep.data.simulation.surrogates import altered
 from ensweep.methods.contract import Method
 from ensweep.methods.mcmc.priors import Prior
+from ensweep.support.text import digest
 
 GROUPS = ("data", "sampler", "prior")
 SEED_KEYS = ("seed", "data.seed")
@@ -17,6 +19,8 @@ SYNTHETIC = "synthetic"
 # The choice of prior of a method that takes none.
 NO_PRIOR = ""
 ALTERATION_KEYS = ("surrogate", "plant", "plant_size", "plant_events")
+# What a study adds to the data section of a trial that fits a part of its session.
+DRAW_KEYS = ("draw_neurons", "draw_frames", "draw_firing", "draw")
 
 
 def alteration_of(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -42,9 +46,18 @@ class ConfigSection:
     def is_generated(self) -> bool:
         return self.choice in GENERATORS
 
+    @property
+    def subsample(self) -> subsamples.Subsample | None:
+        if "draw" not in self.values:
+            return None
+        neurons, frames, firing, draw = (self.values[key] for key in DRAW_KEYS)
+        # Each recording has draws of its own.
+        return subsamples.Subsample(neurons, frames, firing, int(digest(self.fingerprint, draw), 16))
+
     def altered(self, recording: Recording, seed: int) -> Recording:
         alteration = alteration_of(self.values)
-        return altered(recording, seed=seed, **alteration) if alteration else recording
+        whole = altered(recording, seed=seed, **alteration) if alteration else recording
+        return self.subsample.of(whole) if self.subsample else whole
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -61,6 +74,14 @@ class Trial:
     def id_of(data: str, sampler: str, prior: str, seed: int, data_seed: int | None, holdout: float) -> str:
         identity = f"{data} {sampler} {prior} {seed} {data_seed} {holdout}"
         return hashlib.sha256(identity.encode()).hexdigest()[:20]
+
+    def drawn(self, neurons: int, frames: int, firing: float, draw: int) -> "Trial":
+        """The same fit of a random part of its recording; itself, if that part is all of it."""
+        if (neurons, frames, firing) == (*self.data.shape, 1):
+            return self
+        keys = dict(zip(DRAW_KEYS, (neurons, frames, firing, draw), strict=True))
+        data = replace(self.data, values=self.data.values | keys, shape=(neurons, frames))
+        return replace(self, id=digest(self.id, data.fingerprint, subsamples.VERSION, keys), data=data)
 
     def settings(self) -> Method:
         if self.sampler.method is None:

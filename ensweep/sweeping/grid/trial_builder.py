@@ -45,11 +45,7 @@ class TrialBuilder:
         self._loader: Any = None
 
     def build(self, template: Template, values: Mapping[str, Any]) -> Trial:
-        changes: dict[str, dict[str, Any]] = {group: {} for group in GROUPS}
-        for key, value in values.items():
-            group, _, name = key.partition(".")
-            if name and key != "data.seed":
-                changes[group][name] = value
+        changes = _by_group(values)
         seed = _seed("seed", values.get("seed", template.defaults["seed"]))
         sampler, prior, data = (
             self._section(template, each, changes[each]) for each in (*GROUPS[1:], "data")
@@ -70,6 +66,15 @@ class TrialBuilder:
         trial = Trial(trial_id, section, sampler.section, prior.section, *runs)
         self._check_suited(trial)
         return trial
+
+    def check(self, template: Template, values: Mapping[str, Any]) -> None:
+        """All that can be checked without reading a file."""
+        changes = _by_group(values)
+        for group in GROUPS[1:]:
+            self._section(template, group, changes[group])
+        _seed("seed", values.get("seed", 0))
+        DATA_OPTIONS[template.choices[0]](**changes["data"]).check()
+        template.method.check_given(bool(values.get("data.given")))
 
     def _check_suited(self, trial: Trial) -> None:
         trial.settings().check_given(bool(trial.data.values.get("given")))
@@ -141,6 +146,15 @@ class TrialBuilder:
         if isinstance(share, bool) or not isinstance(share, Real) or not 0 <= float(share) < 1:
             raise EnsweepError(f"holdout is {share!r}; set it to auto, or to a share from 0 to below 1.")
         return float(share)
+
+
+def _by_group(values: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    changes: dict[str, dict[str, Any]] = {group: {} for group in GROUPS}
+    for key, value in values.items():
+        group, _, name = key.partition(".")
+        if name and key != "data.seed":
+            changes[group][name] = value
+    return changes
 
 
 def _generated(choice: str, values: dict[str, Any], defaults: dict[str, Any]) -> _Built:

@@ -125,7 +125,7 @@ class Worker:
             return Failed(located_cause(error), own_traceback(error))
 
     def _recording(self, trial: Trial, sent: Recording | None) -> Recording:
-        key = trial.data.fingerprint, trial.data_seed, alteration_of(trial.data.values)
+        key = trial.data.fingerprint, trial.data_seed, alteration_of(trial.data.values), trial.data.subsample
         if self._data is None or self._data[0] != key:
             self._data = None
             # Arrays from Ray's object store are read-only, for which Numba would compile everything again.

@@ -1,0 +1,1 @@
+"""Many sessions at once: `planning` makes their trials, and `gathering` their tables."""
