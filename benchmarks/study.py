@@ -22,7 +22,7 @@ from ensweep.analysis.significance import LEVEL
 from ensweep.analysis.study_design import DRAWS, EQUAL, StudyDesign
 from ensweep.analysis.subsamples import Subsample, firing_rate
 
-STUDIES, ANIMALS, WHOLE = 400, 6, "whole"
+STUDIES, ANIMALS, WHOLE = 300, 6, "whole"
 # Of a population of 150 neurons, 60 are recorded. Ensembles are faint enough to be missed now and then.
 USUAL = {"n_neurons": 150, "recorded": 60, "n_frames": 1200, "n_ensembles": 4, "ensemble_size": 25}
 USUAL |= {"overlap": True, "p": 0.02, "rate": 0.02, "join_low": 0.2, "join_high": 0.6}
@@ -42,9 +42,9 @@ NULLS = {
 # A list gives each animal one of its values.
 EFFECTS = {
     "6 ensembles against 4": ("ensembles_found", {}, {"n_ensembles": 6}),
-    "5 to 7 against 3 to 5": ("ensembles_found", {"n_ensembles": (3, 4, 5)}, {"n_ensembles": (5, 6, 7)}),
     "ensembles 1.6 times as large": ("size", {}, {"ensemble_size": 40}),
     "ensembles twice as often active": ("rate", {}, {"p": 0.04}),
+    "5 to 7 against 3 to 5": ("ensembles_found", {"n_ensembles": (3, 4, 5)}, {"n_ensembles": (5, 6, 7)}),
 }
 
 
@@ -107,7 +107,7 @@ def counts(design: StudyDesign, facts: pd.DataFrame, measures: dict, wanted: lis
 
 
 def main() -> None:
-    size = int(sys.argv[1]) if sys.argv[1:] else 30
+    size = int(sys.argv[1]) if sys.argv[1:] else 20
     columns = ["whole sessions", "equal subsamples", "as reported"]
     print(f"Of {STUDIES} studies with {ANIMALS} animals a condition, from pools of {size}:")
     rows = ([name, *counts(*pools(*pair, size), list(MEASURES))] for name, pair in NULLS.items())

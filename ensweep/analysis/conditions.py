@@ -27,8 +27,9 @@ def condition_means(sessions: pd.DataFrame) -> pd.DataFrame:
     return animal_means(sessions).groupby(level="condition", sort=False).mean()
 
 
-def blocks_of(animals: pd.Index) -> np.ndarray:
+def blocks_of(units: pd.Index) -> np.ndarray:
     """Conditions are exchanged within a block: 0 has the animals with one condition; any other is its own."""
+    animals = units.get_level_values("animal")
     return np.where(animals.duplicated(keep=False), pd.factorize(animals)[0] + 1, 0)
 
 
@@ -53,7 +54,7 @@ def animals_needed(n_conditions: int, *, paired: bool) -> int:
 def exchange_test(sessions: pd.DataFrame, seed: int) -> tuple[pd.DataFrame, np.ndarray]:
     """A row a measure, with NaN for a p-value that too few animals leave open; and conditions × effects."""
     means = animal_means(sessions)
-    blocks, (labels, names) = blocks_of(means.index.droplevel(1)), pd.factorize(means.index.droplevel(0))
+    blocks, (labels, names) = blocks_of(means.index), pd.factorize(means.index.get_level_values("condition"))
     values = means.to_numpy(float)
     known = np.zeros(values.shape, bool)
     for usable, has in zip(known.T, ~np.isnan(values.T), strict=True):
@@ -62,7 +63,7 @@ def exchange_test(sessions: pd.DataFrame, seed: int) -> tuple[pd.DataFrame, np.n
     orders = arrangements(blocks, labels, np.random.default_rng(seed))
     # Conditions × arrangements × measures.
     sums, sizes = (
-        np.array([(orders == label).astype(float) @ each for label in range(len(names))])
+        np.array([(orders == label).astype(float) @ each for label in range(max(1, len(names)))])
         for each in (residuals, known)
     )
     effects, total = sums / np.maximum(sizes, 1), (residuals**2).sum(axis=0)
@@ -71,7 +72,7 @@ def exchange_test(sessions: pd.DataFrame, seed: int) -> tuple[pd.DataFrame, np.n
     freedom = np.array([has.sum() - len(set(blocks[has])) - len(names) + 1 for has in known.T])
     scores = np.log(np.maximum(freedom, 1) * (explained + _TINY) / (1 - explained + _TINY)).T
     is_tested = np.array([least_p_value(blocks[has], labels[has]) <= LEVEL for has in known.T])
-    table = pd.DataFrame({"effect_size": np.where(known.any(axis=0), explained[0], np.nan)}, means.columns)
+    table = pd.DataFrame({"effect_size": np.where(freedom > 0, explained[0], np.nan)}, means.columns)
     table["p_value"] = table["p_uncorrected"] = np.nan
     table.loc[is_tested, "p_value"] = step_down(scores[is_tested])
     table.loc[is_tested, "p_uncorrected"] = np.array([step_down(row[None])[0] for row in scores[is_tested]])

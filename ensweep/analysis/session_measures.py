@@ -16,14 +16,14 @@ def ensemble_measures(fitted: Inference, frame_length: float) -> dict[str, np.nd
     count = fitted.ensembles_found
     groups = {name: column[:count] for name, column in fitted.groups.items()}
     is_on = fitted.activity[:count] > 0.5
+    # robust's own expected number of activations is far too high for an ensemble of few members.
     onsets = np.count_nonzero(np.diff(is_on.astype(np.int8), prepend=0) == 1, axis=1)
-    # A method's own estimates see activations that are shorter than a frame, or that follow each other.
-    activations = groups.get("activations", onsets)
+    # A method's own estimate also sees activations that are shorter than a frame.
     frames = groups.get("duration", is_on.sum(axis=1) / np.where(onsets, onsets, np.nan))
     return {
         "ensemble": np.arange(count),
         "size": np.array([len(rows) for rows in fitted.members], np.int64),
-        "rate": activations / (np.count_nonzero(~np.isnan(fitted.activity[:count]), axis=1) * frame_length),
+        "rate": onsets / (np.count_nonzero(~np.isnan(fitted.activity[:count]), axis=1) * frame_length),
         "duration": frames * frame_length,
         **{name: groups[name] for name in ("p_value", "stability") if name in groups},
         "suspect": np.array(fitted.suspects or [""] * count, str),

@@ -67,7 +67,7 @@ class StudyDesign:
             design.checks[ALL_NEURONS] = dict.fromkeys(firing.index, 1.0)
         if not design.has_traces and firing.max() > UNEQUAL * firing.min() > 0:
             for check, goal in ((THINNED, firing.min()), (TOPPED_UP, firing.max())):
-                design.checks[check] = {name: float(f"{goal / own:.2g}") for name, own in firing.items()}
+                design.checks[check] = {str(name): float(f"{goal / own:.2g}") for name, own in firing.items()}
         return design
 
     def size(self, unit: str) -> str:
@@ -91,17 +91,19 @@ class StudyDesign:
         """A row a measure. `measured` has sessions × measures, of the equal subsamples and of each check."""
         table, effects = exchange_test(measured[EQUAL], seed)
         table["p_equal"] = table["p_value"]
-        for check in self.checks:
-            values = measured[check]
-            if check == ALL_NEURONS:
-                # Further neurons that join nothing lower the share, and leave the number as it is.
-                values = values.assign(
-                    share_of_neurons=values["share_of_neurons"] * sessions["neurons"].array
-                )
+        repeats = [(check, measured[check]) for check in self.checks]
+        if ALL_NEURONS in self.checks:
+            # The same ensembles among more neurons hold a smaller share of them, and meet less by chance.
+            values, neurons = measured[ALL_NEURONS], sessions["neurons"].to_numpy()
+            shares = {
+                name: values[name] * neurons for name in ("share_of_neurons", "overlap") if name in values
+            }
+            repeats.append((ALL_NEURONS, values.assign(**shares)))
+        for check, values in repeats:
             other, other_effects = exchange_test(values, seed)
             is_opposed = (np.nansum(effects * other_effects, axis=0) <= 0) & other["p_value"].notna()
             other.loc[is_opposed, ["p_value", "p_uncorrected"]] = 1.0
-            table[f"p_{check}"] = other["p_value"]
+            table[f"p_{check}"] = np.maximum(table.get(f"p_{check}", 0), other["p_value"])
             for column in ("p_value", "p_uncorrected"):
                 table[column] = np.maximum(table[column], other[column])
         if self.obstacle:
@@ -136,7 +138,7 @@ class StudyDesign:
 def too_few_animals(sessions: pd.DataFrame) -> str:
     """Empty if some outcome could reach the level."""
     units = sessions.index.unique()
-    blocks, (labels, names) = blocks_of(units.droplevel(1)), pd.factorize(units.droplevel(0))
+    blocks, (labels, names) = blocks_of(units), pd.factorize(units.get_level_values("condition"))
     if len(names) < 2:
         return "Fewer than two conditions have a session that can be compared."
     if (least := least_p_value(blocks, labels)) <= LEVEL:
@@ -150,8 +152,8 @@ def too_few_animals(sessions: pd.DataFrame) -> str:
 
 def exchanged(sessions: pd.DataFrame) -> str:
     """Says back how the table's animals were understood."""
-    blocks = blocks_of(sessions.index.unique().droplevel(1))
-    single, paired = np.count_nonzero(blocks == 0), len(set(blocks) - {0})
+    blocks = blocks_of(sessions.index.unique())
+    single, paired = int(np.sum(blocks == 0)), len(set(blocks) - {0})
     among = [f"among the {counted(single, 'animal')} with one condition"] * bool(single)
     return " and ".join(
         among + [f"within each of the {counted(paired, 'animal')} with several"] * bool(paired)

@@ -32,7 +32,9 @@ def n_arrangements(strata: np.ndarray, labels: np.ndarray) -> int:
 
 def arrangements(strata: np.ndarray, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Arrangements × items, the true labels first: each of them once where they are few, else random ones."""
-    if n_arrangements(strata, labels) > MOST_ARRANGEMENTS:
+    if (count := n_arrangements(strata, labels)) == 1:
+        return labels[None]
+    if count > MOST_ARRANGEMENTS:
         return np.vstack([labels, labels[exchanges(strata, MOST_ARRANGEMENTS - 1, rng)]])
     by_stratum = (_distinct_orders(labels[strata == stratum]) for stratum in np.unique(strata))
     dealt = np.array([np.concatenate(parts) for parts in product(*by_stratum)])

@@ -213,7 +213,7 @@ def _lines(source: Any) -> tuple[Path, list[tuple[str, list[str]]]]:
             "Give the sessions as a table's path, a DataFrame, a glob or a list of files."
         ) from None
     frame = frame.reset_index(drop=not any(frame.index.names))
-    rows = [frame.columns, *frame.astype(object).where(frame.notna(), "").itertuples(index=False)]
+    rows: list[Any] = [frame.columns, *frame.astype(object).where(frame.notna(), "").itertuples(index=False)]
     cells = [[shown(list(each) if isinstance(each, tuple) else each).strip() for each in row] for row in rows]
     return Path.cwd(), [(f"Row {number}", row) for number, row in enumerate(cells) if any(row) or not number]
 

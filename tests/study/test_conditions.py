@@ -74,6 +74,12 @@ def test_many_sessions_do_not_make_up_for_few_animals():
     assert "4 animals in each condition" in row["note"]
 
 
+def test_with_no_session_left_to_compare_it_cannot_tell():
+    none = facts().iloc[:0]
+    found = StudyDesign(50, 100, 5).compare({"equal": none[["length"]]}, none, 0)
+    assert found["verdict"].tolist() == ["cannot tell"]
+
+
 def test_many_animals_get_random_arrangements():
     assert p_values(table(range(30), "a" * 15 + "b" * 15, x=np.arange(30.0))) == [1 / 20_000]
 

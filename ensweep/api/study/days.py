@@ -94,7 +94,7 @@ def follow(
             {"ensemble": label, "size": len(each), "fate": "first day"}
             for label, each in zip(sound, members, strict=True)
         ]
-        gone = [] if before is None else _link(before, today, day, rows, tracks, seed)
+        gone: list[dict[str, Any]] = [] if before is None else _link(before, today, day, rows, tracks, seed)
         for row in rows:
             row["track"] = row["track"] if "track" in row else next(new_tracks)
         before, tracks = today, [row["track"] for row in rows]

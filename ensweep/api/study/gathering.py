@@ -13,7 +13,7 @@ import pandas as pd
 
 from ensweep.analysis.session_measures import FOLLOWING, MEASURES, ensemble_measures, session_measures
 from ensweep.analysis.significance import LEVEL
-from ensweep.analysis.study_design import EQUAL, exchanged, too_few_animals, unlike_recordings
+from ensweep.analysis.study_design import EQUAL, exchanged, unlike_recordings
 from ensweep.api.exports import RESULT_FILE
 from ensweep.api.result import Result
 from ensweep.api.study import days
@@ -80,8 +80,6 @@ def cautions(record: StudyRecord, plan: Plan) -> Iterator[str]:
             f"Left out of the comparison, as smaller than its {design.size(record.unit)}: {listing(small)}. "
             "The keys neurons and length set that size."
         )
-    if design and (lack := too_few_animals(record.table([each for each in readable if each.draws]))):
-        yield f"Cannot tell whether {record.by} matters. {lack}"
     doubted: dict[str, list[str]] = {}
     for session in readable:
         for doubt in _doubts(session, plan.by_id[session.trial]):
@@ -126,9 +124,13 @@ class _Gatherer:
                 for purpose in (EQUAL, *record.design.checks)
             }
             facts = record.table(compared).reindex(columns=["neurons", "firing_rate"]).astype(float)
-            found.comparison, found.exchanged = (
-                record.design.compare(values, facts, self._example.seed),
-                exchanged(facts),
+            found.comparison = record.design.compare(values, facts, self._example.seed)
+            found.exchanged = exchanged(facts) if found.comparison["p_value"].count() else ""
+        said = found.sessions["warnings"].fillna("")
+        if unsure := said.str.contains("Cannot tell whether there are ensembles").sum():
+            found.cautions.append(
+                f"In {counted(unsure, 'session')} the fit cannot tell whether there are ensembles, and "
+                "counts none; sessions.csv says why."
             )
         found.conditions = list(map(record.condition, record.sessions))
         rows = [

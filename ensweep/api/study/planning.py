@@ -15,7 +15,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from ensweep.analysis.study_design import DRAWS, StudyDesign
+from ensweep.analysis.study_design import DRAWS, StudyDesign, too_few_animals
 from ensweep.analysis.subsamples import firing_rate
 from ensweep.api.questions import checked_window
 from ensweep.api.study import days
@@ -45,6 +45,7 @@ from ensweep.sweeping.stored import StoredSweep
 from ensweep.sweeping.tracking.target import remembered_variables
 from ensweep.sweeping.trial import DRAW_KEYS, NO_PRIOR, ConfigSection, Trial
 
+MOST_DRAWS = 1000
 _OWN_KEYS = ("by", "draws", "neurons", "length", "relate.window")
 # These stand for the empty cells of the table.
 _ROW_KEYS = {"relate", "given", "match"} | {f"data.{key}" for key in DATA_KEYS}
@@ -108,7 +109,12 @@ def study(
 def run_study(session: Session, source: Any, typed: Mapping[str, str]) -> Study:
     """`typed` has the command line's keys."""
     job, record = _Planner(source, typed).plan()
-    for caution in cautions(record, job.plan):
+    lack = record.design and too_few_animals(record.table([each for each in record.sessions if each.draws]))
+    foreseen = [
+        *cautions(record, job.plan),
+        *[f"Cannot tell whether {record.by} matters. {lack}"] * bool(lack),
+    ]
+    for caution in foreseen:
         warnings.warn(caution, EnsweepWarning, stacklevel=3)
     found = Study(job.folder, job.plan.name)
 
@@ -117,7 +123,8 @@ def run_study(session: Session, source: Any, typed: Mapping[str, str]) -> Study:
         found = write_study(stored, with_pages=job.options.report)
         say("", *found.outcome(), "")
         places = [f"Tables   {', '.join(found.files())}, beside it"]
-        return places + [f"Report   {job.folder / 'report.html'}"] * job.options.report, found.missing()
+        places += [f"Report   {job.folder / 'report.html'}"] * job.options.report
+        return places, [*(each for each in found.cautions if each not in foreseen), *found.missing()]
 
     session.carry_out(job, present, last=True)
     return found
@@ -180,7 +187,10 @@ class _Planner:
                 raise EnsweepError(
                     f"{key} is for the subsamples of a comparison; add by=COLUMN, or leave it out."
                 )
-            require_positive(key, value) if key == "length" else require_whole(key, value, 1, 10**7)
+            if key == "length":
+                require_positive(key, value)
+            else:
+                require_whole(key, value, 1, MOST_DRAWS if key == "draws" else None)
 
     def _checked_values(self) -> list[dict[str, Any]]:
         """Each session's keys, typed as in a sweep so that the two share their trials."""
@@ -243,7 +253,10 @@ class _Planner:
         has_times = all(each.facts["frame_width"] for each in readable)
         for facts in (each.facts for each in readable):
             frame = facts["frame_width"] if has_times else 1
-            facts |= {"length": round(facts["frames"] * frame, 9), "firing_rate": facts["firing_rate"] / frame}
+            facts |= {
+                "length": round(facts["frames"] * frame, 9),
+                "firing_rate": facts["firing_rate"] / frame,
+            }
         own, unit = self._own, "second" if has_times else "frame"
         record = StudyRecord(self._sessions, self._table.by, unit, window=own["relate.window"])
         if record.by:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ensweep.analysis.study_design import StudyDesign
 from ensweep.data.study_table import SessionRow
+from ensweep.support.files import DamagedFile
 
 
 @dataclass
@@ -35,9 +36,14 @@ class StudyRecord:
 
     @classmethod
     def from_json(cls, content: dict[str, Any]) -> "StudyRecord":
-        sessions = [StudySession(**each) for each in content["sessions"]]
-        design = content["design"] and StudyDesign(**content["design"])
-        return cls(sessions, content["by"], content["unit"], design, content["window"])
+        try:
+            sessions = [StudySession(**each) for each in content["sessions"]]
+            design = content["design"] and StudyDesign(**content["design"])
+            return cls(sessions, content["by"], content["unit"], design, content["window"])
+        except (KeyError, TypeError) as error:
+            raise DamagedFile(
+                "The study's sweep.json is damaged; run the study again to restore it."
+            ) from error
 
     def condition(self, session: StudySession) -> str:
         return session.cells[self.by] if self.by else ""

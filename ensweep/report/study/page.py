@@ -65,12 +65,15 @@ def _saved(study: Study, name: str, figure: Figure | None) -> bytes | None:
     rendered = {} if figure is None else render_all(figure)
     for ending in FORMATS:
         path = study.folder / "figures" / f"{name}.{ending}"
-        write_whole(path, rendered[ending]) if rendered else path.unlink(missing_ok=True)
+        if rendered:
+            write_whole(path, rendered[ending])
+        else:
+            path.unlink(missing_ok=True)
     return rendered.get("png")
 
 
 def _titles(study: Study) -> dict[str, str]:
-    followed = [name for name in study.sessions.loc[:, "status":] if name.startswith(FOLLOWING)]
+    followed = [name for name in study.sessions.loc[:, "status":].columns if name.startswith(FOLLOWING)]
     return {
         "ensembles_found": "Number of ensembles",
         "size": "Neurons an ensemble",
