@@ -22,7 +22,7 @@ from ensweep.analysis.significance import LEVEL
 from ensweep.analysis.study_design import DRAWS, EQUAL, StudyDesign
 from ensweep.analysis.subsamples import Subsample, firing_rate
 
-STUDIES, ANIMALS, WHOLE = 300, 6, "whole"
+STUDIES, ANIMALS, WHOLE = 1000, 6, "whole"
 # Of a population of 150 neurons, 60 are recorded. Ensembles are faint enough to be missed now and then.
 USUAL = {"n_neurons": 150, "recorded": 60, "n_frames": 1200, "n_ensembles": 4, "ensemble_size": 25}
 USUAL |= {"overlap": True, "p": 0.02, "rate": 0.02, "join_low": 0.2, "join_high": 0.6}
@@ -56,12 +56,14 @@ def session(seed: int, *changes: tuple) -> ensweep.Recording:
 
 
 @cache
-def measured(recording: ensweep.Recording, shape: tuple[int, int, float], seed: int) -> dict[str, float]:
+def measured(
+    recording: ensweep.Recording, shape: tuple[int, int, float], seed: int, draws: int
+) -> dict[str, float]:
     is_whole = shape == (recording.n_neurons, recording.n_frames, 1)
     parts = (
         [recording]
         if is_whole
-        else [Subsample(*shape, seed * DRAWS + each).of(recording) for each in range(DRAWS)]
+        else [Subsample(*shape, seed * DRAWS + each).of(recording) for each in range(draws)]
     )
     fits = (quiet_fit(part, "robust", threads=1) for part in parts)
     return pd.DataFrame([session_measures(each, 1, {}) for each in fits])[list(MEASURES)].mean().to_dict()
@@ -83,7 +85,9 @@ def pools(first: dict, second: dict, size: int) -> tuple[StudyDesign, pd.DataFra
         for purpose, shape in (
             design.shapes(own, condition) | {WHOLE: (own["neurons"], own["frames"], 1.0)}
         ).items():
-            rows.setdefault(purpose, []).append(measured(recording, shape, seed % size))
+            rows.setdefault(purpose, []).append(
+                measured(recording, shape, seed % size, design.n_draws(purpose))
+            )
     return (
         design,
         pd.DataFrame(facts, index),

@@ -23,8 +23,9 @@ from ensweep.analysis.conditions import (
 from ensweep.analysis.significance import LEVEL
 from ensweep.support.text import counted, level_text
 
-EQUAL, ALL_NEURONS, THINNED, TOPPED_UP = "equal", "all_neurons", "thinned", "topped_up"
+EQUAL, ONE_DRAW, ALL_NEURONS, THINNED, TOPPED_UP = "equal", "one_draw", "all_neurons", "thinned", "topped_up"
 CHECKS = {
+    ONE_DRAW: "with a single draw of each session",
     ALL_NEURONS: "with all of each session's neurons",
     THINNED: "after events were dropped at random until the conditions fired alike",
     TOPPED_UP: "after unrelated events were added until the conditions fired alike",
@@ -63,12 +64,17 @@ class StudyDesign:
         design.has_traces = bool((sessions["kind"] == "traces").any())
         design.obstacle = _obstacle(sessions)
         firing = condition_means(sessions[["firing_rate"]])["firing_rate"]
-        if _goes_with_condition(np.log(sessions["neurons"].astype(float))):
-            design.checks[ALL_NEURONS] = dict.fromkeys(firing.index, 1.0)
+        # The draws of a longer session share less, so their mean is steadier, and not quite exchangeable.
+        for check, size in ((ONE_DRAW, "length"), (ALL_NEURONS, "neurons")):
+            if _goes_with_condition(np.log(sessions[size].astype(float))):
+                design.checks[check] = dict.fromkeys(firing.index, 1.0)
         if not design.has_traces and firing.max() > UNEQUAL * firing.min() > 0:
             for check, goal in ((THINNED, firing.min()), (TOPPED_UP, firing.max())):
                 design.checks[check] = {str(name): float(f"{goal / own:.2g}") for name, own in firing.items()}
         return design
+
+    def n_draws(self, purpose: str) -> int:
+        return 1 if purpose == ONE_DRAW else self.draws
 
     def size(self, unit: str) -> str:
         return f"subsamples of {counted(self.neurons, 'neuron')} and {self.length:,.6g} {unit}s"
@@ -109,10 +115,7 @@ class StudyDesign:
         if self.obstacle:
             table[table.filter(like="p_").columns] = np.nan
         means, firing = condition_means(measured[EQUAL]), condition_means(sessions[["firing_rate"]])
-        verdicts = [table["p_value"].isna(), table["p_value"] <= LEVEL, table["p_equal"] <= LEVEL]
-        table.insert(
-            0, "verdict", np.select(verdicts, [CANNOT_TELL, DIFFERS, FAILS_A_CHECK], "no difference shown")
-        )
+        table.insert(0, "verdict", self._verdicts(table, firing["firing_rate"]))
         if len(means) == 2:
             table.insert(1, "difference", effects[1] - effects[0])
         counts = animal_means(measured[EQUAL]).groupby(level="condition", sort=False).count()
@@ -121,6 +124,15 @@ class StudyDesign:
         too_few = too_few_animals(sessions)
         table["note"] = [self.obstacle or too_few or self._note(*each) for each in table.iterrows()]
         return table.rename_axis(index="measure", columns=None).reset_index()
+
+    def _verdicts(self, table: pd.DataFrame, firing: pd.Series) -> np.ndarray:
+        may_be_firing = self.has_traces and firing.max() > UNEQUAL * firing.min()
+        verdicts = {
+            CANNOT_TELL: table["p_value"].isna(),
+            DIFFERS + ", as does firing" * bool(may_be_firing): table["p_value"] <= LEVEL,
+            FAILS_A_CHECK: table["p_equal"] <= LEVEL,
+        }
+        return np.select(list(verdicts.values()), list(verdicts), "no difference shown")
 
     def _note(self, measure: Any, row: pd.Series) -> str:
         if row["verdict"] == CANNOT_TELL:

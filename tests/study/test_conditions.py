@@ -110,6 +110,8 @@ def test_a_tiny_session_is_left_out_and_a_small_condition_is_not():
 
 def test_a_difference_must_hold_in_every_check_that_the_sessions_call_for():
     assert StudyDesign.of(facts(neurons=[50, 90] * 4), None, None, 5).checks == {}
+    longer = StudyDesign.of(facts(length=[100.0] * 4 + [300.0] * 4), None, None, 5)
+    assert list(map(longer.n_draws, ["equal", *longer.checks])) == [5, 1]
     sessions = facts(neurons=[50] * 4 + [90] * 4, firing_rate=[1] * 4 + [2] * 4)
     design = StudyDesign.of(sessions, None, None, 5)
     assert design.shapes(sessions.iloc[-1], "b") == {
@@ -139,7 +141,11 @@ def test_a_difference_must_hold_in_every_check_that_the_sessions_call_for():
         ({"frame_width": [0.1] * 4 + [0.05] * 4}, "cannot tell", "data.bin_width"),
         ({"kind": ["counts"] * 4 + ["traces"] * 4}, "cannot tell", "kind of data"),
         ({"frame_width": [0.1, 0.05] * 4}, "differs", ""),
-        ({"kind": "traces", "firing_rate": [1] * 4 + [2] * 4}, "differs", "Not freed of the firing rate"),
+        (
+            {"kind": "traces", "firing_rate": [1] * 4 + [2] * 4},
+            "differs, as does firing",
+            "Not freed of the firing rate",
+        ),
     ],
 )
 def test_what_subsamples_cannot_mend_is_said(changes, verdict, note):

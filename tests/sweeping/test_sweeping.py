@@ -137,7 +137,8 @@ def test_a_search_shows_its_progress_in_mlflow_also_once_extended_or_replaced(ru
 
 
 def test_a_grid_that_is_extended_and_moved_computes_only_the_new_trials(run, lab, capsys):
-    run(*SMALL, "seed=0,1")
+    run(*UNTRACKED, "seed=0,1")
+    log(lab.sweep)
     before = {path.name: time for path, time in times(lab).items()}
     lab.out = lab.out.rename(lab.folder / "moved 100% 'é'?")
     assert len(open_sweep(lab.out / "s").table) == 2
@@ -152,7 +153,8 @@ def test_a_grid_that_is_extended_and_moved_computes_only_the_new_trials(run, lab
 
 
 def test_cut_off_and_corrupt_files_are_computed_again(run, lab, capsys):
-    run(*SMALL, "seed=range(4)")
+    run(*UNTRACKED, "seed=range(4)")
+    log(lab.sweep)
     cut, corrupt, *sound = lab.stored()
     before = times(lab)
     cut.write_bytes(cut.read_bytes()[:-40])
@@ -186,8 +188,10 @@ def test_a_recording_keeps_its_ids_and_times_and_a_changed_file_is_never_served(
         "data.bin_width=0.1,0.2",
         "sampler.steps=20",
         "report=false",
+        "tracking.enabled=false",
     ]
     stored = run(*overrides)
+    log(lab.sweep)
     first = stored.table["trial_id"][0]
     recording = stored.recording(first)
     assert recording.description in capsys.readouterr().out
@@ -204,9 +208,7 @@ def test_a_recording_keeps_its_ids_and_times_and_a_changed_file_is_never_served(
 
     raster[3, 10:60] = 1
     write()
-    assert set(run(*overrides, "tracking.enabled=false").table["trial_id"]).isdisjoint(
-        stored.table["trial_id"]
-    )
+    assert set(run(*overrides).table["trial_id"]).isdisjoint(stored.table["trial_id"])
 
 
 def test_hostile_names_stay_text(run, lab, monkeypatch):

@@ -270,7 +270,7 @@ class _Planner:
             return []
         trials = []
         for purpose, shape in record.design.shapes(session.facts, record.condition(session)).items():
-            drawn = [whole.drawn(*shape, draw) for draw in range(record.design.draws)]
+            drawn = [whole.drawn(*shape, draw) for draw in range(record.design.n_draws(purpose))]
             session.draws[purpose] = list(dict.fromkeys(each.id for each in drawn))
             trials += drawn
         return trials

@@ -97,8 +97,10 @@ def _lead(study: Study, titles: dict[str, str]) -> str:
     if not study.design:
         return "No conditions were compared; by=COLUMN does that."
     verdicts = study.comparison.set_index("measure")["verdict"]
-    if differing := [titles[str(name)].lower() for name in verdicts.index[verdicts == DIFFERS]]:
-        caveat = " Firing rates could not be equalised: compare them below." * study.design.has_traces
+    if differing := [titles[str(name)].lower() for name in verdicts.index[verdicts.str.startswith(DIFFERS)]]:
+        caveat = (
+            " In traces, a difference in firing rate could be the cause: see below." * study.design.has_traces
+        )
         return f"What differs by {study.by}: {'; '.join(differing)}.{caveat}"
     if (verdicts == CANNOT_TELL).all():
         return f"Cannot tell whether the ensembles differ by {study.by}."
