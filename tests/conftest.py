@@ -10,6 +10,7 @@ SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 SLOWEST_FIRST = (
     *(
         "test_faults",
+        "test_studies",
         "test_robust_fits",
         "test_robust_traps",
         "test_recovery",

@@ -3,6 +3,7 @@
 import numpy as np
 
 LEVEL = 0.05
+WESTFALL_AND_YOUNG = "Westfall PH, Young SS (1993). Resampling-Based Multiple Testing. Wiley."
 # Scores that differ by rounding alone are ties, and a tie counts for chance.
 _ROUNDING = 1e-4
 

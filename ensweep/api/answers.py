@@ -13,9 +13,9 @@ from ensweep.analysis.comparison import Pairing
 from ensweep.analysis.relation import Relation
 from ensweep.analysis.significance import LEVEL
 from ensweep.api import exports
-from ensweep.api.summary import for_console
 from ensweep.data.recording import Recording
 from ensweep.data.sources import listing
+from ensweep.support.console import for_console
 from ensweep.support.files import write_whole
 from ensweep.support.text import aligned, counted, level_text, p_text
 

@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ensweep.api import exports
-from ensweep.api.summary import for_console, headline, summary_lines
+from ensweep.api.summary import headline, summary_lines
 from ensweep.data.recording import Recording
 from ensweep.methods.inference import Inference
 from ensweep.report.fit.wording import THRESHOLD_DOUBT, suspicions
 from ensweep.report.fitted_signal import TRACES_DROPPED
+from ensweep.support.console import for_console
 from ensweep.support.errors import EnsweepError
 from ensweep.support.files import DamagedFile, pack_archive, read_archive, write_whole
 from ensweep.support.nesting import nest, unnest

@@ -1,7 +1,5 @@
 """A fit in a few lines of plain words."""
 
-import sys
-
 import numpy as np
 
 from ensweep.methods.inference import Inference
@@ -9,12 +7,6 @@ from ensweep.report.fit.wording import ensemble_rows, outcome, remarks, suspicio
 from ensweep.support.text import aligned, counted
 
 MOST_ROWS = 12
-
-
-def for_console(*lines: str) -> str:
-    """The lines as one text that `print` can write: what standard output cannot encode becomes its escape."""
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    return "\n".join(lines).encode(encoding, "backslashreplace").decode(encoding)
 
 
 def headline(fitted: Inference) -> str:

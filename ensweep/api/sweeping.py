@@ -1,6 +1,5 @@
 """Runs sweeps: from overrides to the store, MLflow, results.csv and the report."""
 
-import shlex
 import sys
 import warnings
 from collections.abc import Callable, Sequence
@@ -12,7 +11,7 @@ from ensweep.methods.registry import offering
 from ensweep.support.console import meter, say
 from ensweep.support.errors import EnsweepError, EnsweepWarning
 from ensweep.support.files import writing
-from ensweep.support.text import cause_of, counted
+from ensweep.support.text import cause_of, command_line, counted, split_words
 from ensweep.sweeping.journal import Journal
 from ensweep.sweeping.plan import Job
 from ensweep.sweeping.printout import Summary, recording_lines, trial_list
@@ -68,7 +67,7 @@ def sweep(overrides: Sequence[str] = (), *, sampler: Any = None) -> "pd.DataFram
 
 
 def _arguments(overrides: Sequence[str]) -> list[str]:
-    arguments = shlex.split(overrides) if isinstance(overrides, str) else overrides
+    arguments = split_words(overrides) if isinstance(overrides, str) else overrides
     if callable(arguments) or not all(isinstance(argument, str) for argument in arguments):
         raise EnsweepError('Overrides are strings, as in ["seed=range(3)"]; pass a function as sampler=find.')
     return [each for each in arguments if each not in ("-m", "--multirun")]
@@ -169,10 +168,6 @@ class Session:
             )
             scheduler = Scheduler(job, trials, journal, pool, searcher)
             scheduler.call_workers()
-            if job.options.report:
-                # It takes as long as the workers take to start. A failure is reported when the page is made.
-                with suppress(Exception):
-                    import ensweep.report.sweep.page  # noqa: F401
             scheduler.run(show)
 
 
@@ -237,7 +232,7 @@ def _conclude(
     results, summary = stored.write_results(), Summary(job.plan, journal)
     places, problems = present(job, stored, summary)
     places.insert(0, f"Results  {results}")
-    folder = shlex.quote(str(job.folder))
+    folder = command_line(job.folder)
     if tracker and (trouble := tracker.finish(summary.finished + summary.failed)):
         problems.append(
             f"MLflow at {tracker.shown_uri} lacks some of this sweep: {trouble}. "
@@ -263,7 +258,7 @@ def _report(folder: Path) -> Path | None:
 
         return write_report(folder)
     except Exception as error:
-        remedy = f"The results are complete; try again with: ensweep report {shlex.quote(str(folder))}"
+        remedy = f"The results are complete; try again with: ensweep report {command_line(folder)}"
         warnings.warn(
             f"The report could not be made ({cause_of(error)}). {remedy}", EnsweepWarning, stacklevel=2
         )

@@ -13,7 +13,7 @@ from ensweep.support.text import printable
 from ensweep.version import __version__
 
 _COMMANDS = ("fit", "relate", "project", "compare", "inspect", "status", "report", "sync", "ui", "reproduce")
-MODULES = {name: name for name in _COMMANDS} | {"list": "listing"}
+MODULES = {name: name for name in (*_COMMANDS, "study")} | {"list": "listing"}
 BAD_INPUT = 2
 
 

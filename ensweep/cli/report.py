@@ -1,7 +1,7 @@
 """ensweep report: rebuild the reports of stored sweeps."""
 
+from ensweep.api.study.gathering import write_report
 from ensweep.cli.status import sweeps_named
-from ensweep.report.sweep.page import write_report
 from ensweep.support.console import say
 
 

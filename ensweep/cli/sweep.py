@@ -18,6 +18,7 @@ Commands (each has its own --help)
   ensweep relate FIT VARIABLE ...    what each ensemble follows: stimuli, events, behaviour
   ensweep project FIT FILE           whether the ensembles come back in another recording
   ensweep compare FIT FIT            match the ensembles of two fits
+  ensweep study TABLE by=COLUMN      fit many sessions, and compare their conditions
   ensweep inspect FILE               say what a file holds and how it would be read
   ensweep list                       list the sweeps that ship with ensweep
   ensweep status DIR                 show what is finished, failed and left

@@ -1,6 +1,5 @@
 """`ensweep sync DIR`: fills MLflow from the store."""
 
-import shlex
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,7 +8,7 @@ from ensweep.cli.parser import Parser
 from ensweep.cli.stopping import until_stopped
 from ensweep.support.console import say
 from ensweep.support.errors import EnsweepError
-from ensweep.support.text import HIDDEN, counted, without_password
+from ensweep.support.text import HIDDEN, command_line, counted, without_password
 from ensweep.sweeping.journal import Journal
 from ensweep.sweeping.plan import Plan, sweep_folders
 from ensweep.sweeping.run_options import DEFAULT_OUT, TrackingOptions
@@ -55,7 +54,7 @@ def _sync(journal: Journal, given: dict[str, int | str]) -> None:
     StoredSweep(folder, plan).write_results()
     with Tracker(folder, tracking_uri(options.uri, folder.resolve().parent), options) as tracker:
         keys = [without_password(f"tracking.{key}={value}") for key, value in given.items()]
-        tracker.sync_command = shlex.join(["ensweep", "sync", str(folder), *keys])
+        tracker.sync_command = command_line("ensweep", "sync", str(folder), *keys)
         tracker.drain()
         if trouble := tracker.finish(len(ended)):
             remedy = "" if tracker.news["needs_user"] else "; try again, or give tracking.uri=..."

@@ -38,7 +38,7 @@ def reading(what: object) -> Iterator[None]:
         remedy = "save it as .npy, which is read in parts"
         raise EnsweepError(f"{what} does not fit in memory: {remedy}") from None
     except PermissionError:
-        raise EnsweepError(f"{what} may not be read: check its permissions") from None
+        raise EnsweepError(f"{what} may not be read: check its permissions, or close it in Excel") from None
     except ImportError as error:
         raise EnsweepError(f"{what}: {_unusable(error.name or 'a package', error)}") from error
     except Exception as error:

@@ -134,12 +134,19 @@ def _chosen(table: Registration, sessions: Any, first: Recording, second: Record
     options = [title or str(place) for place, title in enumerate(table.titles, 1)]
     remedy = f"set sessions to two of {listing(options)}, by title or by number from 1, as in sessions=[1,2]"
     if sessions is not None:
-        place_of = {title: place for place, title in enumerate(table.titles) if title}
-        place_of |= {str(place + 1): place for place in range(len(options))}
-        wanted = list(map(str, sessions)) if isinstance(sessions, list | tuple | np.ndarray) else []
-        if len(wanted) != 2 or not place_of.keys() >= set(wanted):
+        titled = {title: place for place, title in enumerate(table.titles) if title}
+        numbered = {str(place + 1): place for place in range(len(options))}
+        wanted = list(sessions) if isinstance(sessions, list | tuple | np.ndarray) else []
+        by_title, by_number = ([each.get(str(one)) for one in wanted] for each in (titled, numbered))
+        if None not in by_title + by_number and by_title != by_number and not isinstance(wanted[0], str):
+            raise EnsweepError(
+                f"sessions={wanted} could be titles or places, which differ here: "
+                "start the titles with a word, as in day1"
+            )
+        place_of = titled if None not in by_title else titled | numbered
+        if len(wanted) != 2 or not place_of.keys() >= set(map(str, wanted)):
             raise EnsweepError(f"sessions is {sessions!r}: {remedy}")
-        return [place_of[each] for each in wanted]
+        return [place_of[str(each)] for each in wanted]
 
     def lists(place: int, recording: Recording) -> bool:
         cells = table.columns[place]

@@ -17,6 +17,7 @@ from ensweep.data.covariates.keys import with_keys
 from ensweep.data.options import DATA_KEYS, check_key_names, parse_keys
 from ensweep.data.readers.arrays.variables import natural_order
 from ensweep.data.readers.text.reading import lines_of
+from ensweep.data.side_files import file_and_part
 from ensweep.data.sources import listing
 from ensweep.support.errors import EnsweepError
 from ensweep.support.text import cause_of, counted, shown
@@ -196,9 +197,8 @@ def _lines(source: Any) -> tuple[Path, list[tuple[str, list[str]]]]:
     """The folder that paths start from, and each line's place and cells, all as text."""
     if isinstance(source, str | os.PathLike):
         given = os.fspath(Path(source).expanduser())
-        file, _, sheet = (given, "", "") if Path(given).is_file() else given.rpartition(":")
-        if Path(file).is_file():
-            return Path(file).absolute().parent, _file_lines(Path(file), sheet or None)
+        if found := file_and_part(given):
+            return found[0].absolute().parent, _file_lines(*found)
         if Path(given).is_dir() or not (source := glob.glob(given, recursive=True)):  # noqa: PTH207
             raise EnsweepError(
                 f"{given} is no file; give a table of sessions, or a glob such as 'data/*.nwb'."
@@ -241,9 +241,9 @@ def _path(text: str, folder: Path) -> str:
 
 def _located(text: str, folder: Path) -> str | None:
     """FILE or FILE:PART with an absolute path, if there is such a file."""
-    for file, colon, part in ((text, "", ""), text.rpartition(":")):
-        if file and lexists(path := _path(file, folder)):
-            return path + colon + part
+    for spelling in (text, text.replace("\\", "/")):
+        if found := file_and_part(str(folder / expanduser(spelling))):  # noqa: PTH111
+            return ":".join(map(str, filter(None, found)))
     return None
 
 

@@ -13,11 +13,15 @@ FIRST_LINE_SECONDS = 5.0
 LONGEST_SILENCE_SECONDS = 60.0
 
 
+def for_console(*lines: str, stream: TextIO | None = None) -> str:
+    """One text that `print` can write. What the encoding lacks, as a Windows code page may, is escaped."""
+    encoding = getattr(stream or sys.stdout, "encoding", None) or "utf-8"
+    return "\n".join(lines).encode(encoding, "backslashreplace").decode(encoding)
+
+
 def say(*lines: str, problem: bool = False) -> None:
-    """A character that the stream's encoding lacks, as a Windows code page may, is written as its escape."""
     stream = sys.stderr if problem else sys.stdout
-    encoding = getattr(stream, "encoding", None) or "utf-8"
-    text = "\n".join(map(printable, lines)).encode(encoding, "backslashreplace").decode(encoding)
+    text = for_console(*map(printable, lines), stream=stream)
     # A reader that has gone, such as `head` or a closed terminal, is no reason to lose a sweep.
     with suppress(OSError):
         print(text, file=stream, flush=True)

@@ -39,6 +39,13 @@ def test_every_table_in_memory_gives_the_same_rows(match, sessions):
     assert registered_rows(match, sessions, *days())[0].tolist() == ROWS
 
 
+def test_numbers_that_could_be_titles_or_places_are_refused_unless_they_are_text():
+    match = {"1": PLAIN["monday"], "3": PLAIN["tuesday"], "5": range(5)}
+    assert registered_rows(match, ("1", "3"), *days())[0].tolist() == ROWS
+    with pytest.raises(ensweep.EnsweepError, match="titles or places"):
+        registered_rows(match, (1, 3), *days())
+
+
 def test_inscopix_tables_and_names_without_a_header(tmp_path):
     listed = [
         (cell, number, day) for day, title in enumerate(PLAIN) for cell, number in enumerate(PLAIN[title])

@@ -23,6 +23,7 @@ from ensweep.data.recording import Recording
 from ensweep.data.sources import listing
 from ensweep.methods.inference import Inference
 from ensweep.methods.registry import shipped_methods
+from ensweep.report.fit.wording import BINS_DOUBT, THRESHOLD_DOUBT
 from ensweep.report.study.answer import Study
 from ensweep.support.console import meter
 from ensweep.support.errors import EnsweepError, EnsweepWarning
@@ -36,8 +37,6 @@ from ensweep.version import __version__
 
 MOST_DOUBTS = 5
 _MEASURED_FILE = ".measured.json"
-# Of the raster, which a method that reads the values does not use.
-_DOUBTS_OF_RASTERS = ("binarised by default", "the default bins")
 
 
 def write_report(folder: Path) -> Path:
@@ -91,7 +90,7 @@ def cautions(record: StudyRecord, plan: Plan) -> Iterator[str]:
 
 def _doubts(session: StudySession, trial: Trial) -> list[str]:
     method = shipped_methods().get(trial.sampler.choice)
-    unused = _DOUBTS_OF_RASTERS if method and method.reads_spike_times else ()
+    unused = (THRESHOLD_DOUBT, BINS_DOUBT) if method and method.reads_spike_times else ()
     return [doubt for doubt in session.doubts if not any(each in doubt for each in unused)]
 
 

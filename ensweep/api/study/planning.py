@@ -4,7 +4,6 @@ import hashlib
 import os
 import pickle
 import re
-import shlex
 import sys
 import warnings
 from collections import Counter
@@ -33,7 +32,7 @@ from ensweep.report.study.answer import Study
 from ensweep.support.checks import require_choice, require_positive, require_whole
 from ensweep.support.console import meter, say
 from ensweep.support.errors import EnsweepError, EnsweepWarning
-from ensweep.support.text import cause_of, counted, digest, shown, without_password
+from ensweep.support.text import cause_of, command_line, counted, digest, shown, without_password
 from ensweep.sweeping.grid.app import config_loader
 from ensweep.sweeping.grid.arguments import Grid
 from ensweep.sweeping.grid.trial_builder import TrialBuilder
@@ -294,7 +293,7 @@ class _Planner:
         plan = Plan(
             name=self._options.name or f"study-{stem[:40]}-{digest(origin, deciding)[:6]}".replace("--", "-"),
             description=f"A study of {counted(len(self._sessions), 'session')}.",
-            command=without_password(shlex.join(["ensweep", "study", *words])),
+            command=without_password(command_line("ensweep", "study", *words)),
             columns=axes,
             axes=axes,
             zipped=[],

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ensweep.analysis.relation import Relation
+from ensweep.analysis.significance import WESTFALL_AND_YOUNG
 from ensweep.data.recording import Recording
 from ensweep.methods.inference import Inference
 from ensweep.methods.registry import shipped_methods
@@ -36,7 +37,6 @@ _RELATING = (
     "removed piece by piece, and the largest p-value was taken. P-values are corrected over the ensembles by "
     "the step-down maximum statistic (Westfall and Young 1993)."
 )
-_WESTFALL = "Westfall PH, Young SS (1993). Resampling-Based Multiple Testing. Wiley."
 
 
 def fit_page(
@@ -133,4 +133,4 @@ def methods_paragraph(
         *[_RELATING.format(names=", ".join(variables))] * bool(variables),
     ]
     references = [method.citation] if method and method.citation else []
-    return " ".join(sentences), references + [_WESTFALL] * bool(variables)
+    return " ".join(sentences), references + [WESTFALL_AND_YOUNG] * bool(variables)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ensweep.analysis.study_design import CHECKS, StudyDesign
 from ensweep.report.measures import number
+from ensweep.support.console import for_console
 from ensweep.support.files import replacing, write_rows, writing
 from ensweep.support.text import aligned, cell, counted, p_text
 from ensweep.sweeping.journal import FINISHED
@@ -60,7 +61,7 @@ class Study:
 
     def summary(self) -> str:
         """What was found, what is missing and what was assumed, as text."""
-        return "\n".join([*self.outcome(), *self.missing(), *self.cautions])
+        return for_console(*self.outcome(), *self.missing(), *self.cautions)
 
     def __repr__(self) -> str:
         return f"<Study {self.name!r}: {counted(len(self.sessions), 'session')} in {self.folder}>"

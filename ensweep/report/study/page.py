@@ -4,6 +4,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ensweep.analysis.session_measures import FOLLOWING
+from ensweep.analysis.significance import WESTFALL_AND_YOUNG
 from ensweep.analysis.study_design import CANNOT_TELL, CHECKS, DIFFERS
 from ensweep.analysis.surrogates import MOST_ARRANGEMENTS
 from ensweep.methods.registry import shipped_methods
@@ -22,7 +23,6 @@ _DAYS = (
     "beyond chance (p ≤ 0.05) or with a Jaccard index above ½."
 )
 _CHECKING = "The test was repeated {checks}. The largest p-value is reported, or 1 for opposed effects."
-_WESTFALL = "Westfall PH, Young SS (1993). Resampling-Based Multiple Testing. Wiley."
 
 
 def write_page(study: Study) -> None:
@@ -140,4 +140,4 @@ def _methods(study: Study) -> tuple[str, list[str]]:
         *[_CHECKING.format(checks=checks)] * bool(checks),
         *["Firing rates were not equalised."] * design.has_traces,
     ]
-    return " ".join(sentences), [*references, _WESTFALL]
+    return " ".join(sentences), [*references, WESTFALL_AND_YOUNG]

@@ -102,7 +102,7 @@ def _drawn(section: Section, folder: Path) -> dict[str, Any]:
 
 def _remove_stale_figures(folder: Path, current: list[str]) -> None:
     with contextlib.suppress(OSError, UnicodeError):
-        stale = set((folder / _INDEX).read_text().split()) - set(current)
+        stale = set((folder / _INDEX).read_text("utf-8").split()) - set(current)
         for path in folder.iterdir():
             if path.stem in stale and path.suffix[1:] in FORMATS:
                 path.unlink()

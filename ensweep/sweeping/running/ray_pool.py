@@ -22,6 +22,7 @@ from ensweep.sweeping.running.pool import Died, Member, NodeLost, OutOfMemory, P
 from ensweep.sweeping.running.worker import Actor, Hello, Lost, Reply, versions
 from ensweep.version import __version__
 
+MOST_SHARED = 8
 RESIZE_SECONDS = 1.0
 # An actor that has had nothing to do for this long is let go, so that the cluster can shrink.
 IDLE_SECONDS = 60.0
@@ -139,6 +140,9 @@ class RayPool(Pool):
 
     def share(self, fingerprint: str, recording: Recording) -> Any:
         if fingerprint not in self._shared:
+            # A study has more recordings than fit in memory. Ray keeps one for as long as a call needs it.
+            if len(self._shared) >= MOST_SHARED:
+                del self._shared[next(iter(self._shared))]
             self._shared[fingerprint] = ray.put(recording)
         return self._shared[fingerprint]
 

@@ -166,7 +166,8 @@ def _write_table(path: Path, columns: Arrays) -> None:
 
 
 def _neuron_ids(out: Path, data: ConfigSection) -> np.ndarray:
-    return np.arange(data.shape[0]) if data.is_generated else _stored_ids(out, data.fingerprint)
+    ids = np.arange(data.shape[0]) if data.is_generated else _stored_ids(out, data.fingerprint)
+    return ids[data.subsample.rows(len(ids))] if data.subsample else ids
 
 
 @lru_cache(maxsize=64)

@@ -1,6 +1,5 @@
 """Makes a SQLite file ready for MLflow: a new one at once, and the embedded one up to date."""
 
-import shlex
 import sqlite3
 import tempfile
 from contextlib import closing, suppress
@@ -12,6 +11,7 @@ import mlflow
 from ensweep.methods.mcmc.kernels.cache import cache_root
 from ensweep.support.errors import EnsweepError
 from ensweep.support.files import replacing, write_whole, writing
+from ensweep.support.text import command_line
 from ensweep.sweeping.tracking.client import sole_writer
 from ensweep.sweeping.tracking.target import is_embedded, sqlite_path, sqlite_uri
 
@@ -88,7 +88,7 @@ def _migrate(path: Path) -> None:
 
 def _upgrade(path: Path) -> str:
     """On a copy, because a migration that is cut short leaves tables that no MLflow can open."""
-    remedy = f"move it away, and rebuild it from the store with: ensweep sync {shlex.quote(str(path.parent))}"
+    remedy = f"move it away, and rebuild it from the store with: ensweep sync {command_line(path.parent)}"
     if (revision := revision_of(path)) is None:
         raise EnsweepError(f"{path} is damaged; {remedy}")
     backup = path.with_name(f"{path.name}.before-{mlflow.__version__}")

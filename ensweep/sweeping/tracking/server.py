@@ -3,7 +3,6 @@
 import errno
 import logging
 import os
-import shlex
 import socket
 from contextlib import suppress
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Any
 
 from ensweep.support.console import say
 from ensweep.support.errors import EnsweepError
-from ensweep.support.text import cause_of
+from ensweep.support.text import cause_of, command_line
 from ensweep.sweeping.plan import PLAN_FILE, Plan, sweep_folders
 from ensweep.sweeping.tracking.target import (
     DATABASE_FILE,
@@ -106,7 +105,7 @@ def _landing_script(folder: Path, uri: str) -> str:
 
 
 def _sync_command(path: Path, out: Path) -> str:
-    return shlex.join(["ensweep", "sync", str(path), f"tracking.uri={out / DATABASE_FILE}"])
+    return command_line("ensweep", "sync", str(path), f"tracking.uri={out / DATABASE_FILE}")
 
 
 def _add_to_index(script: str) -> None:

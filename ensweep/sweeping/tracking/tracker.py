@@ -1,7 +1,6 @@
 """The driver's handle on the logging process. Nothing here waits for MLflow while trials run."""
 
 import json
-import shlex
 import subprocess
 import sys
 import threading
@@ -11,7 +10,7 @@ from typing import Any, Self
 
 from ensweep.support.console import meter, say
 from ensweep.support.machine import usable_cores
-from ensweep.support.text import duration, printable, without_password
+from ensweep.support.text import command_line, duration, printable, without_password
 from ensweep.sweeping.run_options import DEFAULT_OUT, TrackingOptions
 from ensweep.sweeping.tracking.target import (
     EXPERIMENT_VARIABLE,
@@ -34,7 +33,7 @@ class Tracker:
     def __init__(self, folder: Path, uri: str, options: TrackingOptions) -> None:
         self.shown_uri = without_password(uri)
         # What logs the rest after Ctrl-C.
-        self.sync_command = f"ensweep sync {shlex.quote(str(folder))}"
+        self.sync_command = f"ensweep sync {command_line(folder)}"
         self.news: dict[str, Any] = {"logged": 0, "trouble": None, "needs_user": False, "done": False}
         variables = mlflow_variables()
         experiment = options.experiment or variables.get(EXPERIMENT_VARIABLE)
@@ -68,8 +67,10 @@ class Tracker:
 
     def __exit__(self, *_: object) -> None:
         self.stop()
-        self._reader.join(STOP_SECONDS)
-        self._process.kill()
+        try:
+            self._process.wait(STOP_SECONDS)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
         self._process.wait()
 
     def stop(self) -> None:
@@ -126,4 +127,4 @@ def _workers(uri: str, options: TrackingOptions) -> int:
 def _way_to(uri: str, out: Path) -> str:
     if not is_embedded(uri, out):
         return without_password(uri)
-    return "ensweep ui" if out == Path(DEFAULT_OUT) else f"ensweep ui {shlex.quote(str(out))}"
+    return "ensweep ui" if out == Path(DEFAULT_OUT) else f"ensweep ui {command_line(out)}"

@@ -1,9 +1,7 @@
 """Says plainly why logging failed. The usual failures come wrapped in three libraries' words."""
 
-import shlex
-
 from ensweep.support.errors import EnsweepError
-from ensweep.support.text import cause_of, without_password
+from ensweep.support.text import cause_of, command_line, without_password
 
 TIMED_OUT = "the server does not answer"
 _UNREACHABLE = ("Connection refused", "Connection aborted", "Failed to resolve")
@@ -29,6 +27,6 @@ def plainly(error: Exception, uri: str) -> str:
     if _OUTDATED in text:
         return (
             "its tables are those of another MLflow release; if that is an older one, first back the "
-            f"database up and run: mlflow db upgrade {shlex.quote(without_password(uri))}"
+            f"database up and run: mlflow db upgrade {command_line(without_password(uri))}"
         )
     return cause_of(error).partition(": ")[2][:300] or type(error).__name__
