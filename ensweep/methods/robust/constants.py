@@ -1,6 +1,6 @@
 """The constants that decide a result of `robust`, each with its reason. A result records them.
 
-`benchmarks/rules.py` takes each rule out in turn, and shows what is lost.
+`benchmarks/robust.py rules` takes each rule out in turn, and shows what is lost.
 """
 
 from dataclasses import dataclass
