@@ -30,6 +30,8 @@ services:
       - 127.0.0.1:${RAY_PORT:-8265}:8265
     volumes:
       - results:/results
+      # Each artifact passes through a temporary file, which a container's own layers can be slow to take.
+      - scratch:/tmp
     healthcheck:
       test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8265/api/gcs_healthz', timeout=4)"]
       interval: 5s
@@ -87,5 +89,6 @@ services:
 
 volumes:
   results:
+  scratch:
   artifacts:
   database:

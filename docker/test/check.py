@@ -20,7 +20,7 @@ client = MlflowClient()
 
 def logged(experiment):
     """Its parent run and the children, each of which is finished and has a trial of its own."""
-    runs = client.search_runs([client.get_experiment_by_name(experiment).experiment_id])
+    runs = client.search_runs([client.get_experiment_by_name(experiment).experiment_id], max_results=5000)
     children = [run for run in runs if "mlflow.parentRunId" in run.data.tags]
     (parent,) = (run for run in runs if "mlflow.parentRunId" not in run.data.tags)
     assert set(Counter(run.data.tags["ensweep.trial_id"] for run in children).values()) == {1}

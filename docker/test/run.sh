@@ -4,7 +4,7 @@
 # With BASE_IMAGE and POSTGRES_IMAGE set it uses those; otherwise it makes both with debootstrap.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
-timed=500 seeds=24 steps=30000
+timed=1000 seeds=24 steps=30000
 kuberay_probe="import urllib.request as r; r.urlopen('http://127.0.0.1:52365/api/healthz', timeout=4)"
 
 if [ -z "${BASE_IMAGE:-}" ] || [ -z "${POSTGRES_IMAGE:-}" ]; then

@@ -11,9 +11,10 @@ import secrets
 import sys
 import time
 from collections.abc import Callable, Iterator
-from itertools import chain, islice, repeat
+from itertools import chain, islice, repeat, starmap
 from typing import Any
 
+import numpy as np
 import sqlalchemy
 from sqlalchemy import Connection, NullPool
 
@@ -30,6 +31,8 @@ POINTS_A_STATEMENT = 200
 
 _POINT = ("run_uuid", "key", "value", "timestamp", "step", "is_nan")
 _METRICS = f"metrics ({', '.join(_POINT)})"
+# Points go to PostgreSQL in binary, which spares both sides the printing and parsing of numbers.
+_COPY_START, _COPY_END = b"PGCOPY\n\xff\r\n\0" + bytes(8), b"\xff\xff"
 # By run id and key.
 Curves = dict[tuple[str, str], Curve]
 
@@ -147,17 +150,29 @@ def _insert_into_sqlite(cursor: Any, curves: Curves) -> None:
             cursor.execute(f"INSERT INTO {_METRICS} VALUES {rows}", (*owner, *chain.from_iterable(stretch)))
 
 
+def _binary_rows(owner: tuple[str, str], curve: Curve) -> bytes:
+    """As COPY takes them: the number of fields, and then each field's length and its big-endian value."""
+    values = np.array(curve.values)
+    columns = [
+        *(np.array(word.encode()) for word in owner),
+        np.nan_to_num(values).astype(">f8"),
+        np.array(curve.milliseconds, ">i8"),
+        np.array(curve.steps, ">i8"),
+        np.isnan(values),
+    ]
+    fields = [np.array(len(columns), ">i2")]
+    for column in columns:
+        fields += [np.array(column.itemsize, ">i4"), column]
+    return np.rec.fromarrays(np.broadcast_arrays(*fields)).tobytes()
+
+
 def _copy_into_postgresql(cursor: Any, curves: Curves) -> None:
-    # Ids and keys are our own plain words, which need no escaping.
-    text = "".join(
-        "".join(map(f"{run_id}\t{key}\t%r\t%d\t%d\t%d\n".__mod__, _points(curve)))
-        for (run_id, key), curve in curves.items()
-    )
+    stream = b"".join([_COPY_START, *starmap(_binary_rows, curves.items()), _COPY_END])
     # Looking up each point's run takes nearly half the time, and this very transaction has inserted it.
     # So that check is off until the commit, where the role may turn it off.
     if cursor.connection.get_parameter_status("is_superuser") == "on":
         cursor.execute("SET LOCAL session_replication_role = replica")
-    cursor.copy_expert(f"COPY {_METRICS} FROM STDIN", io.StringIO(text), size=2**22)
+    cursor.copy_expert(f"COPY {_METRICS} FROM STDIN (FORMAT binary)", io.BytesIO(stream), size=2**22)
 
 
 # What writes the points, and what the driver calls its timeout.
