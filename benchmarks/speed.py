@@ -211,8 +211,10 @@ def growth() -> Iterator[list]:
     sizes = [(500, 1000), (5000, 1000), (500, 10_000), (5000, 10_000)]
     recordings = [ensweep.simulate(*size) for size in sizes]
     for sampler, start in (("annealed", 5), ("sequential", 10), ("sequential", None)):
-        runs = [quiet_fit(each, sampler, steps=300, initial_ensembles=start) for each in recordings]
-        steps = [run.sampling_seconds / run.steps for run in runs]
+        fit = partial(quiet_fit, sampler=sampler, steps=300, initial_ensembles=start)
+        steps = [
+            np.median([fit(each, seed=seed).sampling_seconds for seed in SEEDS]) / 300 for each in recordings
+        ]
         yield [
             f"{sampler} from {start or 'N/2'} ensembles",
             f"{1e6 * steps[0]:.0f} µs",
