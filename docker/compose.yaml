@@ -22,16 +22,17 @@ services:
     command: ray start --block --head --port=6379 --dashboard-host=0.0.0.0 --num-cpus=0 --object-store-memory=1000000000
     environment:
       <<: *ray-environment
-      # With these, a job that logs to http://mlflow:5000 inserts its runs straight into that server's database.
+      # With these, a job that logs to http://mlflow:5000 inserts its runs straight into that server's
+      # database, and writes their artifacts straight into its volume.
       ENSWEEP_TRACKING_DATABASE: postgresql+psycopg2://mlflow@postgres/mlflow
+      ENSWEEP_TRACKING_ARTIFACTS: /artifacts
       PGPASSWORD: *password
     shm_size: 1g
     ports:
       - 127.0.0.1:${RAY_PORT:-8265}:8265
     volumes:
       - results:/results
-      # Each artifact passes through a temporary file, which a container's own layers can be slow to take.
-      - scratch:/tmp
+      - artifacts:/artifacts
     healthcheck:
       test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8265/api/gcs_healthz', timeout=4)"]
       interval: 5s
@@ -89,6 +90,5 @@ services:
 
 volumes:
   results:
-  scratch:
   artifacts:
   database:

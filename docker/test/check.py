@@ -34,7 +34,7 @@ def pace(trials):
     started = time.perf_counter()
     said = subprocess.check_output(["ensweep", "sync", OUT / "pace", "tracking.experiment=again"], text=True)
     seconds = time.perf_counter() - started
-    assert "ENSWEEP_TRACKING_DATABASE" not in said, said
+    assert "ENSWEEP_TRACKING" not in said, said
     for experiment in ("ensweep: pace", "again"):
         _, children = logged(experiment)
         assert len(children) == trials

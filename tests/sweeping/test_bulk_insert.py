@@ -14,8 +14,8 @@ from ensweep.sweeping.store import Store
 from ensweep.sweeping.tracking import bulk
 from ensweep.sweeping.tracking.client import client_for
 from ensweep.sweeping.tracking.database import prepare
-from ensweep.sweeping.tracking.target import DATABASE_VARIABLE, tracking_uri, with_driver
-from tests.sweeping.servers import INITDB, PASSWORD, mlflow_server, postgresql
+from ensweep.sweeping.tracking.target import ARTIFACTS_VARIABLE, DATABASE_VARIABLE, tracking_uri, with_driver
+from tests.sweeping.servers import INITDB, PASSWORD, Proxy, mlflow_server, postgresql
 from tests.sweeping.stored_sweeps import (
     assert_mirrored,
     copied_sweep,
@@ -54,8 +54,14 @@ def postgres():
 
 
 @pytest.fixture(scope="module")
-def server(postgres, tmp_path_factory):
-    with mlflow_server(with_driver(postgres), tmp_path_factory.mktemp("server")) as uri:
+def served_folder(tmp_path_factory):
+    (folder := tmp_path_factory.mktemp("server") / "server-artifacts").mkdir()
+    return folder
+
+
+@pytest.fixture(scope="module")
+def server(postgres, served_folder):
+    with mlflow_server(with_driver(postgres), served_folder.parent) as uri:
         yield uri
 
 
@@ -169,6 +175,26 @@ def test_a_database_that_is_not_the_server_s_is_left_alone(server, tmp_path, cre
     assert_mirrored(log(folder, server, experiment="other", tell=news.update), folder, sweep="other")
     assert news["notice"].endswith("it is not the database of this server.")
     assert row_counts(other).tolist() == before.tolist()
+
+
+@pytest.mark.parametrize("given", ["served", "another", "absent"])
+def test_artifacts_skip_the_server_only_for_the_folder_that_it_serves(
+    given, postgres, server, served_folder, tmp_path, monkeypatch
+):
+    folder, news = copied_sweep(tmp_path), {}
+    (tmp_path / "another").mkdir()
+    monkeypatch.setenv(DATABASE_VARIABLE, postgres)
+    monkeypatch.setenv(ARTIFACTS_VARIABLE, str(served_folder if given == "served" else tmp_path / given))
+    with Proxy(server) as proxy:
+        client = log(folder, proxy.uri, experiment=given, tell=news.update)
+        uploaded = any(request.path.endswith("/trace.csv") for request in proxy.requests)
+        _, runs = runs_in(client, sweep=given)
+        for run in runs.values():
+            assert run.info.artifact_uri.startswith("mlflow-artifacts:")
+            assert (
+                "step" in Path(client.download_artifacts(run.info.run_id, "trace.csv", tmp_path)).read_text()
+            )
+    assert runs and uploaded == (ARTIFACTS_VARIABLE in news.get("notice", "")) == (given != "served")
 
 
 def test_a_wrong_password_only_slows_logging_and_is_never_shown(

@@ -9,19 +9,22 @@ import math
 import os
 import secrets
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from itertools import chain, islice, repeat, starmap
+from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 import numpy as np
 import sqlalchemy
 from sqlalchemy import Connection, NullPool
 
 from ensweep.sweeping.tracking.child_runs import write_artifacts
-from ensweep.sweeping.tracking.client import sole_writer
+from ensweep.sweeping.tracking.client import client_for, sole_writer
 from ensweep.sweeping.tracking.content import Curve, Destination, RunContent
-from ensweep.sweeping.tracking.target import DATABASE_VARIABLE, is_database, with_driver
+from ensweep.sweeping.tracking.target import ARTIFACTS_VARIABLE, DATABASE_VARIABLE, is_database, with_driver
 from ensweep.sweeping.tracking.trouble import plainly
 
 # On each, tests/sweeping/test_bulk_insert.py has shown that a run reads back as one that the client wrote.
@@ -41,18 +44,36 @@ def bulk_inserter(to: Destination, tell: Callable[..., None]) -> "BulkInserter |
     """None where runs must go through the client."""
     database = to.uri if is_database(to.uri) else with_driver(os.environ.get(DATABASE_VARIABLE, ""))
     try:
-        return BulkInserter(to, database) if database else None
+        return BulkInserter(to, database, _artifact_root(to, tell)) if database else None
     except Exception as error:
         if database != to.uri:
             tell(notice=f"Logging is slower without {DATABASE_VARIABLE}: {plainly(error, database)}.")
         return None
 
 
+def _artifact_root(to: Destination, tell: Callable[..., None]) -> str:
+    """The experiment's artifacts as a folder of this machine, if the server has shown that it serves that."""
+    location, given = urlsplit(to.artifact_location), os.environ.get(ARTIFACTS_VARIABLE)
+    if given and location.scheme == "mlflow-artifacts":
+        try:
+            root = Path(given).resolve(strict=True) / location.path.lstrip("/")
+            (of_parent := root / to.parent_id / "artifacts").mkdir(parents=True, exist_ok=True)
+            with tempfile.NamedTemporaryFile(dir=of_parent) as probe:
+                served = client_for(to.uri).list_artifacts(to.parent_id)
+            if Path(probe.name).name in {each.path for each in served}:
+                return root.as_uri()
+            reason = "it is not the folder of this server"
+        except OSError as error:
+            reason = plainly(error, to.uri)
+        tell(notice=f"Logging is slower without {ARTIFACTS_VARIABLE}: {reason}.")
+    return to.artifact_location
+
+
 class BulkInserter:
     """A run is there whole or not at all. Raises if that database cannot take the sweep's runs in bulk."""
 
-    def __init__(self, to: Destination, database_uri: str) -> None:
-        self._to, self._uri = to, database_uri
+    def __init__(self, to: Destination, database_uri: str, artifact_root: str) -> None:
+        self._to, self._uri, self._artifact_root = to, database_uri, artifact_root
         if (driver := sqlalchemy.make_url(database_uri).get_driver_name()) not in _DRIVERS:
             raise LookupError(f"the driver {driver} is neither SQLite's nor psycopg2")
         self._insert_points, patience = _DRIVERS[driver]
@@ -76,7 +97,7 @@ class BulkInserter:
             curves: Curves = {}
             params, tags = [], []
             for run_id, content in runs.items():
-                write_artifacts(self._to, content, self._artifact_uri(run_id))
+                write_artifacts(self._to, content, _artifact_uri(self._artifact_root, run_id))
                 params += _pairs(run_id, content.params)
                 tags += _pairs(run_id, content.tags)
                 curves |= {(run_id, key): curve for key, curve in (content.scores | content.curves).items()}
@@ -90,9 +111,6 @@ class BulkInserter:
         stage = sqlalchemy.select(runs.c.lifecycle_stage).where(runs.c.run_uuid == self._to.parent_id)
         return connection.scalar(stage.with_for_update(read=True))
 
-    def _artifact_uri(self, run_id: str) -> str:
-        return f"{self._to.artifact_location.rstrip('/')}/{run_id}/artifacts"
-
     def _run_row(self, run_id: str, content: RunContent) -> dict[str, Any]:
         return {
             "run_uuid": run_id,
@@ -101,11 +119,15 @@ class BulkInserter:
             "status": content.status,
             "start_time": content.started,
             "end_time": content.ended,
-            "artifact_uri": self._artifact_uri(run_id),
+            "artifact_uri": _artifact_uri(self._to.artifact_location, run_id),
             "lifecycle_stage": "active",
             "user_id": "unknown",
             "source_type": "UNKNOWN",
         } | dict.fromkeys(("source_name", "source_version", "entry_point_name"), "")
+
+
+def _artifact_uri(root: str, run_id: str) -> str:
+    return f"{root.rstrip('/')}/{run_id}/artifacts"
 
 
 def _new_run_id() -> str:

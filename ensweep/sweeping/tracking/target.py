@@ -17,8 +17,9 @@ DATABASE_FILE = "mlflow.db"
 ARTIFACTS_FOLDER = "mlflow-artifacts"
 URI_VARIABLE = "MLFLOW_TRACKING_URI"
 EXPERIMENT_VARIABLE = "MLFLOW_EXPERIMENT_NAME"
-# The database behind the server that is logged to, for the bulk insert.
+# The database and the folder of artifacts behind the server that is logged to, for the bulk insert.
 DATABASE_VARIABLE = "ENSWEEP_TRACKING_DATABASE"
+ARTIFACTS_VARIABLE = "ENSWEEP_TRACKING_ARTIFACTS"
 _SQLITE = "sqlite:///"
 
 # MLflow reports usage and fetches catalogues unless told not to, and retries a dead server for minutes.
