@@ -91,3 +91,16 @@ def test_format_3_opens_with_spike_trains_given_variables_and_suspects(tmp_path)
     n_spikes = len(csv_rows(folder / "spikes.csv"))
     for recording in (result.recording, stored.recording(stored.table["trial_id"][1])):
         assert (recording.given.names, len(recording.spike_trains.ticks)) == (("tones",), n_spikes)
+
+
+def test_a_stored_study_is_reported_again_without_its_recordings_files(tmp_path):
+    stored = FIXTURE.with_name("format-3") / "studied"
+    folder = shutil.copytree(stored, tmp_path / "copy") / "study"
+    for name in ("sessions.csv", "comparison.csv"):
+        (folder / name).unlink()
+    assert main(["report", str(folder)]) == 0
+    assert "mutant" in (folder / "report.html").read_text(encoding="utf-8")
+    for name, column in (("sessions.csv", "equal_size"), ("comparison.csv", "verdict")):
+        now, then = ([row[column] for row in csv_rows(each / name)] for each in (folder, stored / "study"))
+        assert now == then
+    assert ensweep.load_result(folder / "sessions" / "m0" / "result.npz").ensembles_found == 2
