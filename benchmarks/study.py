@@ -23,6 +23,8 @@ from ensweep.analysis.study_design import DRAWS, EQUAL, StudyDesign
 from ensweep.analysis.subsamples import Subsample, firing_rate
 
 STUDIES, ANIMALS, WHOLE = 1000, 6, "whole"
+# The study's checks were chosen on lower seeds.
+FIRST_SEED = 6000
 # Of a population of 150 neurons, 60 are recorded. Ensembles are faint enough to be missed now and then.
 USUAL = {"n_neurons": 150, "recorded": 60, "n_frames": 1200, "n_ensembles": 4, "ensemble_size": 25}
 USUAL |= {"overlap": True, "p": 0.02, "rate": 0.02, "join_low": 0.2, "join_high": 0.6}
@@ -52,7 +54,7 @@ EFFECTS = {
 def session(seed: int, *changes: tuple) -> ensweep.Recording:
     keys = USUAL | {key: each[seed % len(each)] if isinstance(each, tuple) else each for key, each in changes}
     recorded = np.arange(keys.pop("recorded"))
-    return ensweep.simulate("lifelike", seed=seed, **keys).take_neurons(recorded)
+    return ensweep.simulate("lifelike", seed=FIRST_SEED + seed, **keys).take_neurons(recorded)
 
 
 @cache
